@@ -1,0 +1,1 @@
+"""Platforms, the synthesis flow, and the serial bridge with its host driver."""

@@ -1,0 +1,1 @@
+"""The `unbraid` command: arguments, progress, tables and reports."""

@@ -1,0 +1,80 @@
+"""Options that several commands share."""
+
+import argparse
+import dataclasses
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from unbraid.golden.errors import require, require_integer
+from unbraid.hdl.catalog import get_preset
+from unbraid.hdl.preset import Preset
+from unbraid.sim.engine import Engine, get_engine
+from unbraid.sim.files import require_writable
+
+Arguments = argparse.Namespace
+
+
+def add_command(
+    commands: Any, name: str, summary: str, run: Callable[[Arguments], int]
+) -> argparse.ArgumentParser:
+    """A command with `--json`. `run` gives its exit code."""
+    parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    parser.add_argument("--json", action="store_true", help="print one JSON object and no table")
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_link_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--engine",
+        choices=("float", "fixed", "rtl"),
+        default="rtl",
+        help="what runs the cores (default: rtl)",
+    )
+    parser.add_argument("--seed", type=int, help="of all random draws (default: 1)")
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="write a report")
+
+
+@contextmanager
+def link_engine(arguments: Arguments) -> Iterator[Engine]:
+    """Check the link options, and give the engine that they ask for."""
+    require_integer("the seed", link_seed(arguments), 0, 2**63 - 1)
+    require_writable(arguments.report)
+    yield get_engine(arguments.engine)
+
+
+def link_seed(arguments: Arguments) -> int:
+    return 1 if arguments.seed is None else arguments.seed
+
+
+def link_exit_code(engine: Engine) -> int:
+    """1, with a message, if the hardware and the model disagreed."""
+    if engine.mismatches:
+        print(
+            f"unbraid: {engine.mismatches:,} results differ from the model. "
+            f"The first: {engine.first_mismatch}",
+            file=sys.stderr,
+        )
+    return int(engine.mismatches > 0)
+
+
+def add_preset_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("preset", metavar="PRESET", help="a name from `unbraid list`")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change one of the preset's parameters; may be repeated",
+    )
+
+
+def chosen_preset(arguments: Arguments) -> Preset:
+    preset = get_preset(arguments.preset)
+    for setting in arguments.set:
+        require("=" in setting, f"--set takes NAME=VALUE, not {setting!r}")
+    settings = dict(setting.split("=", 1) for setting in arguments.set)
+    return dataclasses.replace(preset, config=preset.config.with_settings(settings))

@@ -1,0 +1,51 @@
+"""Self-contained HTML reports: text, tables and plots in one file."""
+
+import base64
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+from unbraid.cli.output import Grid
+from unbraid.sim.files import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str = ""
+    grid: Grid | None = None
+    figure: "Figure | None" = None
+
+
+def new_figure(rows: int = 1, columns: int = 1, *, height: float = 3.4, **shared: Any) -> Any:
+    """A page-wide figure and its 2-D array of axes. `height` is in inches for each row."""
+    from matplotlib.figure import Figure  # Slow to import, and most runs draw nothing.
+
+    figure = Figure(figsize=(10, height * rows), dpi=110, layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **shared)
+    for axis in axes.flat:
+        axis.grid(alpha=0.25)
+        axis.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def write_report(path: Path, title: str, summary: str, sections: Sequence[Section]) -> None:
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["png"] = _png
+    template = environment.from_string(Path(__file__).with_name("report.html.j2").read_text())
+    page = template.render(title=title, summary=summary, sections=sections)
+    with replacing(path) as file:
+        file.write(page.encode(errors="replace"))
+
+
+def _png(figure: "Figure") -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png")
+    return base64.b64encode(image.getvalue()).decode()

@@ -1,0 +1,1 @@
+"""The mathematics: configurations, bit-true models, references and coefficient software."""

@@ -1,0 +1,172 @@
+"""The shape that every core has in software: a configuration, a bit-true model and a reference."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unbraid.golden.errors import InputError, require_choice
+from unbraid.golden.fixed import Array, Format
+from unbraid.golden.interface import SATURATION_LIMIT, Interface
+from unbraid.golden.record import Batch, Record, batch_length
+
+__all__ = ["CoreConfig", "Model", "Reference", "Step", "Stream", "Write"]
+
+
+@dataclass(frozen=True)
+class Write:
+    """A step of a test script: store `codes` in `rows` of a table."""
+
+    table: str
+    codes: Batch
+    rows: Array
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A step of a test script: send `codes` into the core and take what comes out."""
+
+    codes: Batch
+
+
+Step = Write | Stream
+
+
+@dataclass(frozen=True)
+class CoreConfig(ABC):
+    """A core's sizes and formats. The model and the hardware are made from the same object.
+
+    Parameters are of type int, float, bool, str or `Format`, and are checked on construction.
+    """
+
+    @property
+    @abstractmethod
+    def interface(self) -> Interface:
+        """The core's streams, tables and status."""
+
+    @abstractmethod
+    def model(self) -> "Model[Any]":
+        """A bit-true model, as at power-up."""
+
+    @abstractmethod
+    def reference(self) -> "Reference[Any]":
+        """A floating-point reference, as at power-up."""
+
+    @abstractmethod
+    def stimulus(self, rng: np.random.Generator, items: int) -> list[Step]:
+        """A test script of about `items` items, with extreme values among them.
+
+        It writes every table row that it reads, so it gives the same result after any reset. It
+        writes few rows, so that a short script fits in a bitstream's self-test.
+        """
+
+    def settings(self) -> dict[str, str]:
+        """Every parameter as text that `with_settings` takes back."""
+        return {field.name: str(getattr(self, field.name)) for field in dataclasses.fields(self)}
+
+    def with_settings(self, settings: Mapping[str, str]) -> Self:
+        """A copy with parameters changed from text, as by `--set name=value`."""
+        changes = {}
+        for name, text in settings.items():
+            require_choice("the parameter", name, self.settings())
+            changes[name] = _parse_setting(name, text.strip(), type(getattr(self, name)))
+        return dataclasses.replace(self, **changes)
+
+
+def _parse_setting(name: str, text: str, kind: type) -> Any:
+    if kind is Format:
+        return Format.parse(text)
+    if kind is bool:
+        truth = {"true": True, "false": False, "1": True, "0": False}
+        require_choice(name, text.lower(), truth)
+        return truth[text.lower()]
+    try:
+        return kind(text)
+    except ValueError:
+        wanted = "a whole number" if kind is int else "a number"
+        raise InputError(f"{name} must be {wanted}, not {text!r}") from None
+
+
+Config = TypeVar("Config", bound=CoreConfig)
+
+
+class Model(ABC, Generic[Config]):
+    """A core in numpy, bit for bit: it takes and gives batches of integer codes.
+
+    The results never depend on how a run of items is split between calls to `process`.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.interface = config.interface
+        self.tables = {
+            table.name: self._from_codes(table.record, table.record.zeros(table.depth))
+            for table in self.interface.tables
+        }
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all state but the tables, as the hardware does."""
+        self.saturations = 0
+
+    def write(
+        self, table: str, records: Mapping[str, ArrayLike], rows: ArrayLike | None = None
+    ) -> None:
+        """Store `records` in `rows` of a table, or in its first rows."""
+        layout = self.interface.table(table)
+        batch = self._check(layout.record, records)
+        rows = layout.check_rows(rows, batch_length(batch))
+        for name, array in batch.items():
+            self.tables[table][name][rows] = array
+
+    def process(self, items: Mapping[str, ArrayLike]) -> Batch:
+        """The items that leave the core when `items` enter it."""
+        return self._process(self._check(self.interface.inputs, items))
+
+    def status(self) -> Batch:
+        """The status port once the core has gone quiet, as a batch of one record."""
+        return {"saturations": np.array([self.saturations])}
+
+    @abstractmethod
+    def _process(self, items: Batch) -> Batch: ...
+
+    def _count_saturations(self, *flags: Array) -> None:
+        """Count the items for which any flag is set. Each array's first axis is the item."""
+        hit = [flag.any(axis=tuple(range(1, flag.ndim))) for flag in flags]
+        self.saturations = min(self.saturations + int(np.any(hit, axis=0).sum()), SATURATION_LIMIT)
+
+    def _check(self, record: Record, given: Mapping[str, ArrayLike]) -> Batch:
+        return record.check_codes(given)
+
+    def _from_codes(self, record: Record, codes: Batch) -> Batch:
+        return codes
+
+
+class Reference(Model[Config]):
+    """The same core in floating point: it takes and gives values, and never rounds or saturates."""
+
+    def _check(self, record: Record, given: Mapping[str, ArrayLike]) -> Batch:
+        return record.check_values(given)
+
+    def _from_codes(self, record: Record, codes: Batch) -> Batch:
+        return record.values(codes)
+
+
+def table_stimulus(
+    interface: Interface, index: str, rng: np.random.Generator, items: int
+) -> list[Step]:
+    """A script for a core with one table, whose row the input field `index` picks.
+
+    Twice, it fills a few rows (the last among them) at random and sends random items to them.
+    """
+    (table,) = interface.tables
+    rows = np.unique([table.depth - 1, *rng.integers(table.depth, size=items // 8)])
+    steps: list[Step] = []
+    for count in (items // 2, items - items // 2):
+        codes = interface.inputs.random(rng, count) | {index: rng.choice(rows, count)}
+        steps += [Write(table.name, table.record.random(rng, len(rows)), rows), Stream(codes)]
+    return steps

@@ -1,0 +1,1 @@
+"""DOCSIS upstream equalization: models, wire formats and metrics."""

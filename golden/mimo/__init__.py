@@ -1,0 +1,1 @@
+"""MIMO detection: models and channel preprocessing."""

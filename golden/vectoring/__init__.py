@@ -1,0 +1,1 @@
+"""Crosstalk cancellation on DSL cables: models and coefficient software."""

@@ -1,0 +1,1 @@
+"""The Amaranth cores and the catalog of their presets."""

@@ -1,0 +1,1 @@
+"""Pipelined fixed-point arithmetic that the cores share."""

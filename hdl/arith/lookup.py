@@ -1,0 +1,34 @@
+"""Multiplexers and small constant tables."""
+
+from collections.abc import Sequence
+
+from amaranth import Const, Mux, Value
+
+from unbraid.hdl.arith.pipeline import Pipeline, Staged
+
+
+def choose(index: Value, options: Sequence[Value | int]) -> Value:
+    """`options[index]`. An index beyond the end gives one of the options, never an X."""
+    level = [Value.cast(option) for option in options]
+    for bit in index:
+        pairs = [level[k : k + 2] for k in range(0, len(level), 2)]
+        level = [Mux(bit, pair[1], pair[0]) if len(pair) == 2 else pair[0] for pair in pairs]
+    return level[0]
+
+
+def lookup(index: Value, table: Sequence[int], width: int) -> Value:
+    """`table[index]` as `width` unsigned bits; negative entries are in two's complement."""
+    return choose(index, [Const(int(entry) % (1 << width), width) for entry in table])
+
+
+def select(pipe: Pipeline, name: str, index: Staged, options: Sequence[Staged]) -> Staged:
+    """`choose` in stages, each of which picks one of four."""
+    level, low = list(options), 0
+    while len(level) > 1 or low == 0:
+        digit = index[low : low + 2]
+        level = [
+            pipe.step(name, lambda at, *each: choose(at, each), digit, *level[k : k + 4])
+            for k in range(0, len(level), 4)
+        ]
+        low += 2
+    return level[0]

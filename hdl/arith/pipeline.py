@@ -1,0 +1,121 @@
+"""A free-running pipeline in which every value knows its stage.
+
+A datapath is written as a chain of `step`s. Operands from earlier stages are delayed to meet the
+latest one, so no register is numbered by hand and a new stage never misaligns another.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+from amaranth import Module, Signal, Value
+
+
+@dataclass(eq=False)
+class Staged:
+    """A value or view that belongs to the item which entered the pipeline `stage` clocks ago."""
+
+    value: Any
+    stage: int
+    name: str = "value"
+    _delayed: "Staged | None" = field(default=None, repr=False)
+
+    def __getitem__(self, key: int | str | slice) -> "Staged":
+        """A field, an element or some bits."""
+        label = self.name if isinstance(key, slice) else f"{self.name}_{key}"
+        return Staged(self.value[key], self.stage, label)
+
+    def map(self, function: Callable[[Any], Any]) -> "Staged":
+        """An expression of this value in the same clock."""
+        return Staged(function(self.value), self.stage, self.name)
+
+    def elements(self) -> list["Staged"]:
+        """The elements of an array."""
+        return [self[k] for k in range(len(self.value))]
+
+
+class Complex(NamedTuple):
+    re: Staged
+    im: Staged
+
+    @classmethod
+    def of(cls, view: Staged) -> Self:
+        """The two parts of a complex field."""
+        return cls(view["re"], view["im"])
+
+    @classmethod
+    def vector(cls, view: Staged) -> list[Self]:
+        """The elements of a complex array."""
+        return [cls.of(element) for element in view.elements()]
+
+    @property
+    def stage(self) -> int:
+        return max(self.re.stage, self.im.stage)
+
+
+class Pipeline:
+    """Adds registers to `m`. Nothing stalls them, and only the chain of `valid` bits is reset.
+
+    Items enter at least `interval` clocks apart. Each input is held for that long, so each staged
+    value is too: a folded block has `interval` clocks to work through its operands.
+    """
+
+    def __init__(self, m: Module, interval: int = 1) -> None:
+        self.m = m
+        self.interval = interval
+        self._valid = [Signal(name="valid")]
+        self._phase: Staged | None = None
+
+    def valid(self, stage: int) -> Staged:
+        """High for the first clock that an item spends in `stage`."""
+        while len(self._valid) <= stage:
+            later = Signal(name=f"valid_{len(self._valid)}")
+            self.m.d.sync += later.eq(self._valid[-1])
+            self._valid.append(later)
+        return Staged(self._valid[stage], stage, "valid")
+
+    def phase(self, stage: int) -> Staged:
+        """How many clocks the item has spent in `stage`; `interval` when there is none."""
+        if self._phase is None:
+            later = Signal(range(self.interval + 1), init=self.interval, name="phase_later")
+            now = Signal.like(later, name="phase")
+            self.m.d.comb += now.eq(later)
+            with self.m.If(self._valid[0]):
+                self.m.d.comb += now.eq(0)
+            self.m.d.sync += later.eq(now + (now != self.interval))
+            self._phase = Staged(now, 0, "phase")
+        return self.delay(self._phase, stage)
+
+    def delay(self, staged: Staged, stage: int) -> Staged:
+        """`staged` as it is in a later stage. Delays of one `Staged` share their registers."""
+        assert stage >= staged.stage, f"{staged.name} is not ready in stage {stage}"
+        while staged.stage < stage:
+            if staged._delayed is None:
+                staged._delayed = self._register(staged)
+            staged = staged._delayed
+        return staged
+
+    def wire(self, name: str, function: Callable[..., Any], *operands: Staged) -> Staged:
+        """`function` of the operands, in the stage of the latest one."""
+        stage = max(operand.stage for operand in operands)
+        return Staged(function(*(self.delay(each, stage).value for each in operands)), stage, name)
+
+    def step(self, name: str, function: Callable[..., Any], *operands: Staged) -> Staged:
+        """`function` of the operands, registered: one stage after the latest one."""
+        return self._register(self.wire(name, function, *operands))
+
+    def reduce(
+        self, name: str, function: Callable[[Any, Any], Any], operands: Sequence[Staged]
+    ) -> Staged:
+        """A tree of two-operand steps that takes the earliest operands first."""
+        waiting = list(operands)
+        while len(waiting) > 1:
+            waiting.sort(key=lambda operand: operand.stage)
+            waiting = [*waiting[2:], self.step(name, function, *waiting[:2])]
+        return waiting[0]
+
+    def _register(self, staged: Staged) -> Staged:
+        name = f"{staged.name}_s{staged.stage + 1}"
+        register = Signal(staged.value.shape(), name=name, reset_less=True)
+        self.m.d.sync += Value.cast(register).eq(staged.value)
+        return Staged(register, staged.stage + 1, staged.name)

@@ -1,0 +1,111 @@
+"""Exact sums of products, folded onto as few multipliers as the pipeline's interval allows."""
+
+import operator
+from collections.abc import Sequence
+
+from amaranth import Const, Mux, Signal, signed
+
+from unbraid.hdl.arith.lookup import select
+from unbraid.hdl.arith.multiplier import Multiplier
+from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
+
+Term = tuple[Staged, Staged]
+
+
+def multiply(pipe: Pipeline, name: str, a: Staged, b: Staged) -> Staged:
+    """`a` * `b` on a multiplier of its own."""
+    stage = max(a.stage, b.stage)
+    multiplier = Multiplier(a.value.shape(), b.value.shape())
+    pipe.m.submodules += multiplier
+    pipe.m.d.comb += [
+        multiplier.a.eq(pipe.delay(a, stage).value),
+        multiplier.b.eq(pipe.delay(b, stage).value),
+    ]
+    # A register beside the multiplier keeps its long wires out of the next adder's clock.
+    product = Staged(multiplier.product, stage + Multiplier.LATENCY, f"{name}_product")
+    return pipe.delay(product, product.stage + 1)
+
+
+def sums_of_products(pipe: Pipeline, name: str, sums: Sequence[Sequence[Term]]) -> list[Staged]:
+    """Each sum of products of signed operands. All the sums have the same number of terms."""
+    terms = len(sums[0])
+    lanes = -(-terms // pipe.interval)
+    steps = -(-terms // lanes)
+    shared = min(pipe.interval // steps, len(sums))
+    if steps * shared == 1:
+        return [_add_products(pipe, name, each) for each in sums]
+    groups = [sums[k : k + shared] for k in range(0, len(sums), shared)]
+    return [total for group in groups for total in _folded(pipe, name, group, lanes, steps)]
+
+
+def _add_products(pipe: Pipeline, name: str, terms: Sequence[Term]) -> Staged:
+    return pipe.reduce(f"{name}_sum", operator.add, [multiply(pipe, name, *t) for t in terms])
+
+
+def _folded(
+    pipe: Pipeline, name: str, sums: Sequence[Sequence[Term]], lanes: int, steps: int
+) -> list[Staged]:
+    """Work through `sums` one after another, `lanes` terms a clock and `steps` clocks a sum."""
+    stage = max(operand.stage for each in sums for term in each for operand in term)
+    zero = Staged(Const(0, signed(1)), stage, "zero")
+    padding = [(zero, zero)] * (lanes * steps - len(sums[0]))
+    schedule = [term for each in sums for term in (*each, *padding)]
+
+    def operand(lane: int, side: int) -> Staged:
+        options = [term[side] for term in schedule[lane::lanes]]
+        return select(pipe, f"{name}_operand", pipe.phase(stage), options)
+
+    partial = _add_products(pipe, name, [(operand(k, 0), operand(k, 1)) for k in range(lanes)])
+
+    def during(stage: int, phases: Sequence[int]) -> Staged:
+        mask = Const(sum(1 << phase for phase in phases), pipe.interval + 1)
+        return pipe.step(f"{name}_turn", lambda now: mask.bit_select(now, 1), pipe.phase(stage - 1))
+
+    m, clocks = pipe.m, len(sums) * steps
+    shape = signed(len(partial.value) + (steps - 1).bit_length())
+    total = Signal(shape, name=f"{name}_total", reset_less=True)
+    first = during(partial.stage, range(0, clocks, steps))
+    m.d.sync += total.eq(partial.value + Mux(first.value, 0, total))
+
+    # Each sum waits for the last, so that all are then held for the same whole interval.
+    all_done = during(partial.stage + 1, [clocks - 1])
+    results = []
+    for number in range(len(sums)):
+        done = total
+        if number < len(sums) - 1:
+            done = Signal(shape, name=f"{name}_done", reset_less=True)
+            with m.If(during(partial.stage + 1, [(number + 1) * steps - 1]).value):
+                m.d.sync += done.eq(total)
+        result = Signal(shape, name=f"{name}_result", reset_less=True)
+        with m.If(all_done.value):
+            m.d.sync += result.eq(done)
+        results.append(Staged(result, partial.stage + 1 + clocks, name))
+    return results
+
+
+def matrix_product(
+    pipe: Pipeline, name: str, matrix: Sequence[Sequence[Complex]], vector: Sequence[Complex]
+) -> list[Complex]:
+    """`matrix` @ `vector`, exactly, with three real multiplications for each entry.
+
+    For an entry a + jb and an element c + jd, the product is (k - b(c + d)) + j(k + a(d - c))
+    with k = (a + b)c. The adders in front make each operand one bit wider.
+    """
+    plus = [pipe.step(f"{name}_plus", operator.add, x.re, x.im) for x in vector]
+    minus = [pipe.step(f"{name}_minus", operator.sub, x.im, x.re) for x in vector]
+    sums: list[list[Term]] = []
+    for row in matrix:
+        both = [pipe.step(f"{name}_both", operator.add, entry.re, entry.im) for entry in row]
+        sums += [
+            list(zip(both, (x.re for x in vector), strict=True)),
+            list(zip((entry.im for entry in row), plus, strict=True)),
+            list(zip((entry.re for entry in row), minus, strict=True)),
+        ]
+    totals = sums_of_products(pipe, name, sums)
+    return [
+        Complex(
+            pipe.step(f"{name}_re", operator.sub, common, for_re),
+            pipe.step(f"{name}_im", operator.add, common, for_im),
+        )
+        for common, for_re, for_im in zip(totals[0::3], totals[1::3], totals[2::3], strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""Ports, flow control and tables that the cores share."""

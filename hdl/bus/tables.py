@@ -1,0 +1,140 @@
+"""Tables that can be rewritten while items flow.
+
+A row's words gather in a staging register. The last word asks for a *commit*, which takes one slot
+of the pipeline, in order with the items, and stores each field as it passes the stage where that
+field is read. So an item sees all of a row's old contents or all of its new ones, no RAM is read
+and written in one clock, and no coefficient waits in delay registers.
+
+Nothing here is reset, so a commit that has begun always ends.
+"""
+
+from typing import Any
+
+from amaranth import Cat, Mux, Signal, Value
+from amaranth.lib import data
+
+from unbraid.golden.interface import Interface, Table
+from unbraid.golden.record import WORD_BITS
+from unbraid.hdl.arith.pipeline import Pipeline, Staged
+from unbraid.hdl.bus.layout import record_layout
+from unbraid.hdl.bus.ram import BlockRam
+
+
+class TablePort:
+    """The datapath's side of one table.
+
+    A core that keeps a table's contents in its own state takes `staging` and `row` in the clock
+    when `commit(stage)` is high. Others only call `fetch`.
+    """
+
+    FETCH_STAGES = 1 + BlockRam.LATENCY
+
+    def __init__(self, pipe: Pipeline, table: Table) -> None:
+        self._pipe = pipe
+        self._table = table
+        name = table.name
+        self.staging = Signal(record_layout(table.record), name=f"{name}_staging", reset_less=True)
+        self.row = Signal(table.row_bits, name=f"{name}_row", reset_less=True)
+        self._commit = Staged(Signal(name=f"{name}_commit", reset_less=True), 0, f"{name}_commit")
+        self._last_stage = 0
+
+    def commit(self, stage: int) -> Staged:
+        """High for one clock as a commit passes `stage`."""
+        self._last_stage = max(self._last_stage, stage)
+        return self._pipe.delay(self._commit, stage)
+
+    def fetch(
+        self, field: str, index: Staged | None = None, *, stage: int = 0, part: slice | None = None
+    ) -> Staged:
+        """A field of row `index`, or a `part` of its first axis. A register takes no index.
+
+        It arrives in `stage`, or `FETCH_STAGES` after the index if that is later. Each call makes
+        its own storage, so fetch a field once, for the first stage that needs it.
+        """
+        source = self.staging[field] if part is None else self.staging[field][part]
+        if index is None or self._table.rows == 1:
+            return self._register(field, source, stage)
+        return self._memory(field, source, index, max(stage - self.FETCH_STAGES, index.stage))
+
+    def _register(self, name: str, source: Any, stage: int) -> Staged:
+        held = Signal(source.shape(), name=name, reset_less=True)
+        with self._pipe.m.If(self.commit(stage).value):
+            self._pipe.m.d.sync += held.eq(source)
+        return Staged(held, stage, name)
+
+    def _memory(self, name: str, source: Any, index: Staged, start: int) -> Staged:
+        pipe = self._pipe
+        address = pipe.step(
+            f"{name}_address", lambda write, at: Mux(write, self.row, at), self.commit(start), index
+        )
+        ram = BlockRam(len(Value.cast(source)), self._table.row_bits, single_port=True)
+        fetched = Signal(source.shape(), name=name)
+        pipe.m.submodules += ram
+        pipe.m.d.comb += [
+            ram.read_address.eq(address.value),
+            ram.write_enable.eq(self.commit(address.stage).value),
+            ram.write_data.eq(source),
+            Value.cast(fetched).eq(ram.read_data),
+        ]
+        return Staged(fetched, start + self.FETCH_STAGES, name)
+
+
+class Tables:
+    """All of a core's tables, by name, and the decoder of its `write` stream."""
+
+    def __init__(self, pipe: Pipeline, interface: Interface) -> None:
+        self._pipe = pipe
+        self._interface = interface
+        self._ports = {table.name: TablePort(pipe, table) for table in interface.tables}
+
+    def __getitem__(self, name: str) -> TablePort:
+        return self._ports[name]
+
+    def connect(self, write: Any, slot_free: Value) -> Value:
+        """Serve `write`, once the datapath has made its fetches.
+
+        Gives a signal that is high while a commit waits. It takes the next slot that is free.
+        """
+        m = self._pipe.m
+        busy = Signal(name="commit_busy", reset_less=True)
+        waiting = Signal(name="commit_waiting", reset_less=True)
+        word = Signal(write.payload.shape(), name="write_word", reset_less=True)
+        m.d.comb += write.ready.eq(~busy)
+        m.d.sync += word.eq(write.payload)
+
+        taken = write.valid & write.ready
+        ends, finished = [], []
+        for table in self._interface.tables:
+            port = self._ports[table.name]
+            ends.append(self._gather(table, taken, write.payload.address, word))
+            chosen = Signal(name=f"{table.name}_chosen", reset_less=True)
+            with m.If(~busy):
+                m.d.sync += chosen.eq(ends[-1])
+            m.d.sync += port.commit(0).value.eq(waiting & slot_free & chosen)
+            finished.append(port.commit(port._last_stage).value)
+
+        row_ends = Cat(ends).any()
+        m.d.sync += [
+            waiting.eq(row_ends | (waiting & ~slot_free)),
+            busy.eq(row_ends | (busy & ~Cat(finished).any())),
+        ]
+        return waiting
+
+    def _gather(self, table: Table, taken: Value, address: Value, word: data.View) -> Value:
+        """Fill a table's staging register from `word`, a clock after `taken`.
+
+        Gives a signal that is high as a row's last word is taken.
+        """
+        m, port = self._pipe.m, self._ports[table.name]
+        low, high = table.word_bits, table.word_bits + table.row_bits
+        inside = taken & (address[high:] == self._interface.bases[table.name] >> high)
+        for number in range(table.record.words):
+            hit = inside & (address[:low] == number)
+            strobe = Signal(name=f"{table.name}_word_{number}", reset_less=True)
+            m.d.sync += strobe.eq(hit)
+            with m.If(strobe):
+                bits = Value.cast(port.staging)[number * WORD_BITS : (number + 1) * WORD_BITS]
+                m.d.sync += bits.eq(word.data)
+        with m.If(strobe):
+            m.d.sync += port.row.eq(word.address[low:high])
+        return hit

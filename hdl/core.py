@@ -1,0 +1,146 @@
+"""The shape that every core has in hardware."""
+
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Generic
+
+from amaranth import Fragment, Module, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from unbraid.golden.core import Config
+from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
+from unbraid.hdl.bus.flow import Admission, ResultQueue
+from unbraid.hdl.bus.layout import record_layout
+from unbraid.hdl.bus.tables import Tables
+
+__all__ = ["Core", "Result"]
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a datapath gives. Its values may be in any stages; they are delayed to the last.
+
+    outputs: for each output field, a `Staged`, a `Complex`, or nested lists of them.
+    saturated: flags; an item with any of them set is counted in `status.saturations`.
+    emit: whether this item has a result, if not all have.
+    status: a plain value for each status field besides `saturations`.
+    """
+
+    outputs: Mapping[str, Any]
+    saturated: Sequence[Staged] = ()
+    emit: Staged | None = None
+    status: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Core(wiring.Component, Generic[Config], ABC):
+    """A datapath with flow control and tables around it. `config.interface` gives the payloads.
+
+    i: the stream of items in.
+    o: the stream of results, in order, at most one for each item.
+    write: the stream of (address, data) words that fill the tables, at any time.
+    status: counters and readings.
+
+    Back-pressure never loses or repeats an item. A reset drops the items in flight and clears the
+    status and all state but the tables.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        interface = config.interface
+        super().__init__(
+            {
+                "i": In(stream.Signature(record_layout(interface.inputs))),
+                "o": Out(stream.Signature(record_layout(interface.outputs))),
+                "write": In(stream.Signature(record_layout(interface.write))),
+                "status": Out(record_layout(interface.status)),
+            }
+        )
+
+    @property
+    def interval(self) -> int:
+        """Clocks from one item to the next at full rate."""
+        return 1
+
+    @cached_property
+    def latency(self) -> int:
+        """Clocks from accepting an item to delivering its result, with no back-pressure."""
+        m, latency = self._build()
+        Fragment.get(m, platform=None)  # Marks this trial build as used.
+        self._MustUse__used = True
+        return latency
+
+    @property
+    def settle(self) -> int:
+        """After this many clocks with no transfer, all results are out and the status is final."""
+        return self.latency + self.interval + 16
+
+    @abstractmethod
+    def datapath(self, pipe: Pipeline, item: Staged, tables: Tables) -> Result:
+        """Build the core's mathematics on `item`, which is in stage 0."""
+
+    def elaborate(self, platform: Any) -> Module:
+        return self._build()[0]
+
+    def _build(self) -> tuple[Module, int]:
+        m = Module()
+        pipe = Pipeline(m, self.interval)
+        tables = Tables(pipe, self.config.interface)
+        item = Signal(self.i.payload.shape(), name="item", reset_less=True)
+        result = self.datapath(pipe, Staged(item, 0, "item"), tables)
+
+        payload = Signal(self.o.payload.shape(), name="result")
+        leaves = [leaf for k, v in result.outputs.items() for leaf in _leaves(payload[k], v)]
+        flags = [*result.saturated, *([] if result.emit is None else [result.emit])]
+        last = max(each.stage for each in (*flags, *(staged for _, staged in leaves)))
+        m.d.comb += [target.eq(pipe.delay(staged, last).value) for target, staged in leaves]
+        emit = 1 if result.emit is None else pipe.delay(result.emit, last).value
+        done = pipe.valid(last).value
+
+        latency = 1 + last + ResultQueue.LATENCY
+        capacity = -(-(latency + Admission.RETURN_CLOCKS) // self.interval) + 1
+        m.submodules.admission = admission = Admission(capacity, self.interval)
+        m.submodules.queue = queue = ResultQueue(payload.shape(), capacity)
+        wiring.connect(m, queue.o, wiring.flipped(self.o))
+        m.d.comb += [
+            admission.valid.eq(self.i.valid),
+            self.i.ready.eq(admission.ready),
+            admission.commit_waiting.eq(tables.connect(self.write, admission.slot_free)),
+            admission.delivered.eq(self.o.valid & self.o.ready),
+            admission.dropped.eq(done & ~emit),
+            queue.push.eq(done & emit),
+            queue.result.eq(payload),
+        ]
+        m.d.sync += pipe.valid(0).value.eq(self.i.valid & self.i.ready)
+        with m.If(admission.slot_free):
+            m.d.sync += item.eq(self.i.payload)
+
+        m.d.comb += [self.status[name].eq(value) for name, value in result.status.items()]
+        if result.saturated:
+            m.d.comb += self.status.saturations.eq(_count_items(pipe, result.saturated))
+        return m, latency
+
+
+def _leaves(target: Any, value: Any) -> Iterator[tuple[Value, Staged]]:
+    """Pair each part of an output field with the staged value that drives it."""
+    if isinstance(value, Staged):
+        yield target, value
+    elif isinstance(value, Complex):
+        yield from ((target.re, value.re), (target.im, value.im))
+    else:
+        assert len(value) == len(target)
+        for k, element in enumerate(value):
+            yield from _leaves(target[k], element)
+
+
+def _count_items(pipe: Pipeline, flags: Sequence[Staged]) -> Value:
+    """Count the items that raise any flag. The count stops once its top bit is set."""
+    flagged = pipe.reduce("saturated", operator.or_, flags)
+    count, hit = Signal(32, name="saturations"), Signal(name="saturation")
+    pipe.m.d.sync += hit.eq(flagged.value & pipe.valid(flagged.stage).value)
+    with pipe.m.If(hit & ~count[-1]):
+        pipe.m.d.sync += count.eq(count + 1)
+    return count

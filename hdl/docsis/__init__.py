@@ -1,0 +1,1 @@
+"""Cores that equalize the DOCSIS upstream."""

@@ -1,0 +1,1 @@
+"""Cores that detect MIMO vectors."""

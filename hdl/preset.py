@@ -1,0 +1,28 @@
+"""A line of the catalog."""
+
+from dataclasses import dataclass
+
+from unbraid.golden.core import CoreConfig
+
+__all__ = ["Preset"]
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A named configuration.
+
+    item: what one input item is, in the plural, as in "tones".
+    clock_mhz: the clock that a bitstream of it runs at.
+    board: the board that it is sized for.
+    shrink: for each of "lut", "ff", "dsp" and "bram", the change that saves it ("raise fold").
+    bits_per_item: the payload of an item, where throughput is quoted in bits.
+    """
+
+    name: str
+    summary: str
+    config: CoreConfig
+    item: str
+    clock_mhz: float
+    shrink: dict[str, str]
+    board: str = "ulx3s-85f"
+    bits_per_item: int | None = None

@@ -1,0 +1,1 @@
+"""Cores that cancel crosstalk on DSL cables."""

@@ -1,0 +1,1 @@
+"""Channels, links, and the engines and test benches that run a core."""

@@ -1,0 +1,156 @@
+"""Read numeric arrays from .npy, .npz and .mat files. Nothing is ever unpickled."""
+
+import math
+import zipfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from unbraid.golden.errors import InputError, require
+from unbraid.golden.fixed import Array
+
+__all__ = ["read_arrays"]
+
+MAX_NUMBERS = 1 << 27  # In one array: 2 GiB as complex doubles.
+UNNAMED = ""
+
+Shapes = dict[str, tuple[int, ...]]
+
+
+def read_arrays(
+    path: Path, names: Collection[str], optional: Collection[str] = (), limit: int = MAX_NUMBERS
+) -> dict[str, Array]:
+    """The arrays `names`, and those of `optional` that are there, in whatever letter case.
+
+    If only one array is asked for and the file holds only one, its name does not matter. The kind
+    of file is told from its first bytes. An array of more than `limit` numbers is refused unread.
+    """
+    with path.open("rb") as file:
+        head = file.read(520)
+    kind: type[_Npy | _Npz | _Mat | _Hdf5]
+    if head.startswith(npy.MAGIC_PREFIX):
+        kind = _Npy
+    elif head.startswith(b"PK"):
+        kind = _Npz
+    elif b"\x89HDF\r\n\x1a\n" in (head[:8], head[512:]):
+        kind = _Hdf5
+    else:
+        require(head, f"{path} is empty")
+        is_mat = head.startswith(b"MATLAB") or path.suffix.lower() == ".mat"
+        require(is_mat, f"{path} is not a .npy, .npz or .mat file")
+        kind = _Mat
+
+    arrays = {}
+    with _damage_reported(path):
+        reader = kind(path)
+        shapes = reader.shapes()
+        for name, stored in _match(path, shapes, names, optional).items():
+            size = math.prod(shapes[stored])
+            require(size <= limit, f"{path}: {name} has {size:,} numbers; the limit is {limit:,}")
+            arrays[name] = np.asarray(reader.load(stored))
+            require(arrays[name].dtype.kind in "iufc", f"{path}: {name} is not an array of numbers")
+    return arrays
+
+
+def _match(
+    path: Path, shapes: Shapes, names: Collection[str], optional: Collection[str]
+) -> dict[str, str]:
+    """The stored name for each wanted name."""
+    if len(names) == len(shapes) == 1:
+        return dict(zip(names, shapes, strict=True))
+    held = ", ".join(name or "one unnamed array" for name in shapes) or "nothing"
+    matched = {}
+    for name in (*names, *optional):
+        alike = [name] if name in shapes else [s for s in shapes if s.lower() == name.lower()]
+        require(len(alike) <= 1, f"{path}: which of {', '.join(alike)} is {name}?")
+        require(alike or name in optional, f"{path} has no array named {name}; it holds {held}")
+        if alike:
+            matched[name] = alike[0]
+    return matched
+
+
+@contextmanager
+def _damage_reported(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # The libraries raise a dozen kinds for a damaged file.
+        raise InputError(f"{path} is damaged or cut short: {error}") from error
+
+
+def _npy_shape(file: IO[bytes]) -> tuple[int, ...]:
+    old = npy.read_magic(file) == (1, 0)
+    return (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)[0]
+
+
+def _npy_array(file: IO[bytes], path: Path) -> Array:
+    try:
+        return npy.read_array(file, allow_pickle=False)
+    except ValueError as error:
+        require("pickle" not in str(error), f"{path} holds Python objects; save plain numbers")
+        raise
+
+
+class _Npy:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def shapes(self) -> Shapes:
+        with self._path.open("rb") as file:
+            return {UNNAMED: _npy_shape(file)}
+
+    def load(self, name: str) -> Any:
+        with self._path.open("rb") as file:
+            return _npy_array(file, self._path)
+
+
+class _Npz(_Npy):
+    def shapes(self) -> Shapes:
+        with zipfile.ZipFile(self._path) as archive:
+            members = [name for name in archive.namelist() if name.endswith(".npy")]
+            return {name.removesuffix(".npy"): _npy_shape(archive.open(name)) for name in members}
+
+    def load(self, name: str) -> Any:
+        with zipfile.ZipFile(self._path) as archive:
+            return _npy_array(archive.open(f"{name}.npy"), self._path)
+
+
+class _Mat:
+    """MATLAB up to v7."""
+
+    def __init__(self, path: Path) -> None:
+        from scipy import io
+
+        self._io, self._path = io, path
+
+    def shapes(self) -> Shapes:
+        return {name: shape for name, shape, _ in self._io.whosmat(self._path, appendmat=False)}
+
+    def load(self, name: str) -> Any:
+        return self._io.loadmat(self._path, appendmat=False, variable_names=[name])[name]
+
+
+class _Hdf5:
+    """MATLAB v7.3, which stores axes in reverse and complex numbers as (real, imag) records."""
+
+    def __init__(self, path: Path) -> None:
+        import h5py
+
+        self._h5py, self._path = h5py, path
+
+    def shapes(self) -> Shapes:
+        with self._h5py.File(self._path, "r") as file:
+            return {k: v.shape for k, v in file.items() if isinstance(v, self._h5py.Dataset)}
+
+    def load(self, name: str) -> Any:
+        with self._h5py.File(self._path, "r") as file:
+            array = np.asarray(file[name][()])
+            from_matlab = file.userblock_size > 0 or "MATLAB_class" in file[name].attrs
+        if array.dtype.names == ("real", "imag"):
+            array = array["real"] + 1j * array["imag"]
+        return array.T if from_matlab else array

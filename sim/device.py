@@ -1,0 +1,75 @@
+"""A core as hardware sees it: 32-bit words in, 32-bit words out."""
+
+import ctypes
+import weakref
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from unbraid.golden.errors import ToolError
+from unbraid.golden.fixed import Array
+from unbraid.hdl.core import Core
+from unbraid.sim.verilator import compile_design, library_harness
+from unbraid.sim.verilog import core_verilog
+
+
+class Device(Protocol):
+    """Arrays are uint32, (record, word). Each call returns once the core has gone quiet."""
+
+    def reset(self) -> None: ...
+
+    def write(self, pairs: Array) -> None: ...
+
+    def stream(self, items: Array) -> Array: ...
+
+    def status(self) -> Array: ...
+
+
+class CompiledCore:
+    """The core's Verilog, compiled by Verilator and clocked from C++."""
+
+    def __init__(self, core: Core[Any]) -> None:
+        harness = library_harness(Path(__file__).with_name("runner.cpp"))
+        self._library = library = ctypes.CDLL(str(compile_design(core_verilog(core), harness)))
+        library.runner_open.restype = ctypes.c_void_p
+        self._runner = ctypes.c_void_p(library.runner_open())
+        weakref.finalize(self, library.runner_close, self._runner)
+        self._name = type(core).__name__
+        self._interface = core.config.interface
+        self._settle = core.settle
+        self.reset()
+
+    @property
+    def clocks(self) -> int:
+        """Clocks simulated so far."""
+        return self._call("clocks")
+
+    def reset(self) -> None:
+        self._call("reset")
+
+    def write(self, pairs: Array) -> None:
+        pairs = np.ascontiguousarray(pairs, np.uint32)
+        if self._call("write", pairs, len(pairs), self._settle) != len(pairs):
+            raise ToolError(f"the RTL of {self._name} stopped taking table writes")
+
+    def stream(self, items: Array) -> Array:
+        items = np.ascontiguousarray(items, np.uint32)
+        results = np.empty((len(items), self._interface.outputs.words), np.uint32)
+        count = self._call("stream", items, *items.shape, results, results.shape[1], self._settle)
+        if count < 0:
+            raise ToolError(f"the RTL of {self._name} stopped taking items or repeated results")
+        return results[:count]
+
+    def status(self) -> Array:
+        words = np.empty((1, self._interface.status.words), np.uint32)
+        self._call("status", words, words.size)
+        return words
+
+    def _call(self, name: str, *arguments: Array | int) -> int:
+        function = getattr(self._library, f"runner_{name}")
+        function.restype = ctypes.c_int64
+        return function(
+            self._runner,
+            *(a.ctypes if isinstance(a, np.ndarray) else ctypes.c_int64(a) for a in arguments),
+        )

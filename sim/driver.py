@@ -1,0 +1,138 @@
+"""The cocotb driver for any core's own ports."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from cocotb.clock import Clock
+from cocotb.triggers import RisingEdge
+
+from unbraid.golden.fixed import Array
+
+__all__ = ["Driver", "Trace", "to_integers", "to_words"]
+
+
+def to_integers(words: Array) -> list[int]:
+    """Rows of uint32 words as whole payloads."""
+    return [int.from_bytes(row.tobytes(), "little") for row in words.astype("<u4")]
+
+
+def to_words(payloads: Sequence[int], words: int) -> Array:
+    """The inverse of `to_integers`."""
+    raw = b"".join(payload.to_bytes(4 * words, "little") for payload in payloads)
+    return np.frombuffer(raw, "<u4").reshape(-1, words)
+
+
+def stalls(rng: np.random.Generator | None, longest: int) -> Iterator[bool]:
+    """Whether to stall in each clock: spells of full rate, of jitter, and of a long stop."""
+    while True:
+        if rng is None:
+            yield False
+        else:
+            chance = rng.choice([0.0, 0.2, 0.7, 1.0])
+            yield from (rng.random(rng.integers(1, longest)) < chance).tolist()
+
+
+@dataclass
+class Trace:
+    """The clock of each transfer on `i`, `write` and `o`, and the payloads that `o` gave."""
+
+    accepted: list[int] = field(default_factory=list)
+    written: list[int] = field(default_factory=list)
+    delivered: list[int] = field(default_factory=list)
+    results: list[int] = field(default_factory=list)
+    clocks: int = 0
+
+
+class _Source:
+    """Offers payloads to a stream, and holds each until it is taken."""
+
+    def __init__(
+        self, dut: Any, name: str, payloads: Sequence[int], stall: Iterator[bool], log: list[int]
+    ) -> None:
+        self._payload, self._valid, self._ready = (
+            getattr(dut, f"{name}_{port}") for port in ("payload", "valid", "ready")
+        )
+        self._payloads, self._stall, self._log = payloads, stall, log
+        self.offering = False
+
+    @property
+    def done(self) -> bool:
+        return len(self._log) == len(self._payloads)
+
+    def drive(self) -> None:
+        if not self.offering:
+            self.offering = not self.done and not next(self._stall)
+            self._valid.value = self.offering
+            if self.offering:
+                self._payload.value = self._payloads[len(self._log)]
+
+    def sample(self, clock: int) -> bool:
+        taken = self.offering and bool(self._ready.value)
+        if taken:
+            self._log.append(clock)
+            self.offering = False
+        return taken
+
+
+class Driver:
+    """Clocks a core and moves whole payloads through it. `settle` is the core's `settle`."""
+
+    def __init__(self, dut: Any, settle: int) -> None:
+        self._dut = dut
+        self._settle = settle
+        self._edge = RisingEdge(dut.clk)
+        Clock(dut.clk, 10, unit="ns").start(start_high=False)
+
+    async def reset(self) -> None:
+        """Hold the reset for one clock, which is all that a core may need."""
+        dut = self._dut
+        dut.i_valid.value = dut.write_valid.value = dut.o_ready.value = 0
+        dut.rst.value = 1
+        await self._edge
+        dut.rst.value = 0
+
+    async def status(self) -> int:
+        await self._edge
+        return int(self._dut.status.value)
+
+    async def exchange(
+        self,
+        items: Sequence[int] = (),
+        writes: Sequence[int] = (),
+        *,
+        rng: np.random.Generator | None = None,
+        drain: bool = True,
+    ) -> Trace:
+        """Send `items` and `writes` side by side, and collect results until the core is quiet.
+
+        With `rng`, all three streams stall at random, at times for long enough to fill the core.
+        Without `drain`, this returns as the last payload is taken, with results still in flight.
+        """
+        dut, trace = self._dut, Trace()
+        sources = [
+            _Source(dut, "i", items, stalls(rng, 24), trace.accepted),
+            _Source(dut, "write", writes, stalls(rng, 8), trace.written),
+        ]
+        sink = stalls(rng, 3 * self._settle)
+        quiet, held = 0, None
+        while quiet < self._settle and (drain or not all(source.done for source in sources)):
+            for source in sources:
+                source.drive()
+            starved = any(not source.done and not source.offering for source in sources)
+            dut.o_ready.value = ready = not next(sink)
+            await self._edge
+            trace.clocks += 1
+
+            moved = [source.sample(trace.clocks) for source in sources]
+            result = int(dut.o_payload.value) if dut.o_valid.value else None
+            assert held is None or result == held, "a result changed before it was taken"
+            held = None if ready else result
+            if ready and result is not None:
+                trace.delivered.append(trace.clocks)
+                trace.results.append(result)
+                assert len(trace.results) <= len(trace.accepted), "more results than items"
+            quiet = 0 if any(moved) or result is not None else quiet + (not starved)
+        assert all(source.done for source in sources), "the core stopped taking input"
+        return trace

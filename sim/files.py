@@ -1,0 +1,70 @@
+"""Read users' text as they save it, and write results whole or not at all."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from unbraid.golden.errors import InputError, require
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, limit: int) -> str:
+    """A text file of at most `limit` bytes; see `decode_text`."""
+    with path.open("rb") as file:
+        return decode_text(file.read(limit + 1), str(path), limit)
+
+
+def decode_text(raw: bytes, name: str, limit: int) -> str:
+    """Text in UTF-8, UTF-16, UTF-32 or a Western code page, with its line ends made `\\n`.
+
+    Every text format here has only ASCII outside its comments, so a code page cannot be misread.
+    """
+    require(len(raw) <= limit, f"{name} is larger than the limit of {limit:,} bytes")
+    encoding = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
+    even, odd = raw[0:400:2].count(0), raw[1:400:2].count(0)
+    if encoding is None and max(even, odd) > len(raw[:400]) // 4:
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding is not None:
+            raise InputError(f"{name} is not valid {encoding} text: {error.reason}") from None
+        text = raw.decode("cp1252", errors="replace")
+    require("\0" not in text, f"{name} is not a text file")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def require_writable(path: Path | None) -> None:
+    """Refuse, before a long run, an output path that could not be written after it."""
+    if path is not None:
+        require(not path.is_dir(), f"cannot write {path}: it is a folder")
+        parent = next(folder for folder in path.absolute().parents if folder.exists())
+        require(parent.is_dir(), f"cannot write {path}: {parent} is not a folder")
+        require(os.access(parent, os.W_OK), f"cannot write {path}: {parent} is read-only")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only if the block ends well."""
+    if path.exists() and not path.is_file():  # A device or a pipe cannot be replaced.
+        with path.open("wb") as file:
+            yield file
+        return
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Simulations that put cores between a transmitter and a receiver."""

@@ -1,0 +1,132 @@
+"""The cocotb tests that every core must pass. `unbraid.sim.testbench` starts them."""
+
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+import cocotb
+import numpy as np
+
+from unbraid.golden.core import Step, Stream, Write
+from unbraid.golden.record import Batch, batch_length, concatenate, select
+from unbraid.sim.driver import Driver, Trace, to_integers, to_words
+from unbraid.sim.job import JOB_VARIABLE, Job
+from unbraid.sim.scoreboard import first_difference
+
+
+class Bench:
+    """A driver, and the bit-true model as its scoreboard."""
+
+    def __init__(self, job: Job, driver: Any) -> None:
+        self.job = job
+        self.driver = driver
+        self.interface = job.config.interface
+        self.model = job.config.model()
+        self.rng = np.random.default_rng(job.seed)
+
+    async def reset(self) -> None:
+        await self.driver.reset()
+        self.model.reset()
+
+    def payloads(self, step: Step) -> list[int]:
+        if isinstance(step, Stream):
+            return to_integers(self.interface.inputs.pack(step.codes))
+        return to_integers(self.interface.encode_write(step.table, step.codes, step.rows))
+
+    def check(self, trace: Trace, expected: Batch) -> None:
+        outputs = self.interface.outputs
+        difference = first_difference(
+            outputs.unpack(to_words(trace.results, outputs.words)), expected
+        )
+        assert difference is None, difference
+
+    async def check_status(self) -> None:
+        status = self.interface.status
+        found = status.unpack(to_words([await self.driver.status()], status.words))
+        difference = first_difference(found, self.model.status())
+        assert difference is None, f"status: {difference}"
+
+    async def play(self, script: list[Step], *, stall: bool) -> list[Trace]:
+        """Run the steps one after another. Gives the trace of each `Stream`."""
+        rng, traces = self.rng if stall else None, []
+        for step in script:
+            if isinstance(step, Write):
+                await self.driver.exchange(writes=self.payloads(step), rng=rng)
+                self.model.write(step.table, step.codes, step.rows)
+            else:
+                traces.append(await self.driver.exchange(self.payloads(step), rng=rng))
+                self.check(traces[-1], self.model.process(step.codes))
+                await self.check_status()
+        return traces
+
+
+async def _start(dut: Any) -> Bench:
+    job = Job.load(Path(os.environ[JOB_VARIABLE]))
+    bench = Bench(job, Driver(dut, job.settle))
+    await bench.reset()
+    return bench
+
+
+@cocotb.test()
+async def full_rate(dut: Any) -> None:
+    """With no stalls, the core keeps its declared interval and latency."""
+    bench = await _start(dut)
+    job, began = bench.job, time.perf_counter()
+    traces = await bench.play(job.script, stall=False)
+    seconds = time.perf_counter() - began
+    assert any(trace.results for trace in traces), "the script gives no result to compare"
+    for trace in traces:
+        gaps = set(np.diff(trace.accepted).tolist())
+        assert gaps <= {job.interval}, f"items went in {gaps} clocks apart, not {job.interval}"
+        due = {clock + job.latency for clock in trace.accepted}
+        assert set(trace.delivered) <= due, f"results did not take {job.latency} clocks"
+    Path("clocks_per_second").write_text(str(sum(trace.clocks for trace in traces) / seconds))
+
+
+@cocotb.test()
+async def random_stalls(dut: Any) -> None:
+    bench = await _start(dut)
+    await bench.play(bench.job.script, stall=True)
+
+
+@cocotb.test()
+async def reset_mid_stream(dut: Any) -> None:
+    """A reset drops the items in flight, keeps the tables, and leaves no other trace."""
+    bench = await _start(dut)
+    script = bench.job.script
+    first = next(k for k, step in enumerate(script) if isinstance(step, Stream))
+    await bench.play(script[:first], stall=False)
+    items = bench.payloads(script[first])
+    for rng in (bench.rng, None):
+        count = int(bench.rng.integers(len(items) // 2, len(items))) + 1
+        await bench.driver.exchange(items[:count], rng=rng, drain=False)
+        await bench.reset()
+        await bench.check_status()
+        await bench.play(script[first : first + 1], stall=False)
+
+
+@cocotb.test()
+async def writes_while_running(dut: Any) -> None:
+    """Each item sees exactly the rows that were committed before it was accepted."""
+    bench = await _start(dut)
+    script = bench.job.script
+    writes = [step for step in script if isinstance(step, Write)]
+    items = concatenate([step.codes for step in script if isinstance(step, Stream)])
+    await bench.play(list(writes), stall=False)
+
+    words = [payload for step in writes for payload in bench.payloads(step)]
+    trace = await bench.driver.exchange(bench.payloads(Stream(items)), words, rng=bench.rng)
+
+    expected, sent, last_word = [], 0, -1
+    for step in writes:
+        for k in range(batch_length(step.codes)):
+            last_word += bench.interface.table(step.table).record.words
+            before = int(np.searchsorted(trace.accepted, trace.written[last_word], side="right"))
+            if before > sent:
+                expected.append(bench.model.process(select(items, slice(sent, before))))
+            bench.model.write(step.table, select(step.codes, slice(k, k + 1)), step.rows[k : k + 1])
+            sent = before
+    expected.append(bench.model.process(select(items, slice(sent, None))))
+    bench.check(trace, concatenate(expected))
+    await bench.check_status()
