@@ -1,16 +1,16 @@
 """The entry point: parses the command line and turns errors into messages and exit codes."""
 
 import argparse
-import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from unbraid.cli import listing
+from unbraid.cli import bench, listing
+from unbraid.cli.output import warn
 from unbraid.golden.errors import InputError, ToolError
 
 __all__ = ["main"]
 
-COMMANDS = (listing,)
+COMMANDS = (listing, bench)
 
 FAILED = 1
 BAD_INPUT = 2
@@ -41,5 +41,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: str, code: int) -> int:
-    print(f"unbraid: {message}", file=sys.stderr)
+    warn(message)
     return code

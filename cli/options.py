@@ -2,12 +2,12 @@
 
 import argparse
 import dataclasses
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from unbraid.cli.output import warn
 from unbraid.golden.errors import require, require_integer
 from unbraid.hdl.catalog import get_preset
 from unbraid.hdl.preset import Preset
@@ -53,10 +53,8 @@ def link_seed(arguments: Arguments) -> int:
 def link_exit_code(engine: Engine) -> int:
     """1, with a message, if the hardware and the model disagreed."""
     if engine.mismatches:
-        print(
-            f"unbraid: {engine.mismatches:,} results differ from the model. "
-            f"The first: {engine.first_mismatch}",
-            file=sys.stderr,
+        warn(
+            f"{engine.mismatches:,} results differ from the model, first in {engine.first_mismatch}"
         )
     return int(engine.mismatches > 0)
 

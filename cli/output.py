@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -24,6 +25,10 @@ class Grid:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     labels: int = 1
+
+
+def warn(message: str) -> None:
+    print(f"unbraid: {message}", file=sys.stderr)
 
 
 def print_json(result: Mapping[str, Any]) -> None:

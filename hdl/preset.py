@@ -14,7 +14,7 @@ class Preset:
     item: what one input item is, in the plural, as in "tones".
     clock_mhz: the clock that a bitstream of it runs at.
     board: the board that it is sized for.
-    shrink: for each of "lut", "ff", "dsp" and "bram", the change that saves it ("raise fold").
+    shrink: for "logic", "dsp" and "bram", the change that saves it, as in "raise fold".
     bits_per_item: the payload of an item, where throughput is quoted in bits.
     """
 

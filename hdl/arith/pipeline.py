@@ -4,7 +4,8 @@ A datapath is written as a chain of `step`s. Operands from earlier stages are de
 latest one, so no register is numbered by hand and a new stage never misaligns another.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -13,21 +14,26 @@ from amaranth import Module, Signal, Value
 
 @dataclass(eq=False)
 class Staged:
-    """A value or view that belongs to the item which entered the pipeline `stage` clocks ago."""
+    """A value or view that belongs to the item which entered the pipeline `stage` clocks ago.
+
+    held: it stays the same for the item's whole interval. A strobe, or an operand that is
+        multiplexed from clock to clock, does not.
+    """
 
     value: Any
     stage: int
     name: str = "value"
-    _delayed: "Staged | None" = field(default=None, repr=False)
+    held: bool = True
+    _delayed: dict[int, "Staged"] = field(default_factory=dict, repr=False)
 
     def __getitem__(self, key: int | str | slice) -> "Staged":
         """A field, an element or some bits."""
         label = self.name if isinstance(key, slice) else f"{self.name}_{key}"
-        return Staged(self.value[key], self.stage, label)
+        return Staged(self.value[key], self.stage, label, self.held)
 
     def map(self, function: Callable[[Any], Any]) -> "Staged":
         """An expression of this value in the same clock."""
-        return Staged(function(self.value), self.stage, self.name)
+        return Staged(function(self.value), self.stage, self.name, self.held)
 
     def elements(self) -> list["Staged"]:
         """The elements of an array."""
@@ -56,8 +62,8 @@ class Complex(NamedTuple):
 class Pipeline:
     """Adds registers to `m`. Nothing stalls them, and only the chain of `valid` bits is reset.
 
-    Items enter at least `interval` clocks apart. Each input is held for that long, so each staged
-    value is too: a folded block has `interval` clocks to work through its operands.
+    Items enter at least `interval` clocks apart. Each input is held for that long, and so is all
+    that is made of inputs alone: a folded block has `interval` clocks to work through its operands.
     """
 
     def __init__(self, m: Module, interval: int = 1) -> None:
@@ -72,7 +78,7 @@ class Pipeline:
             later = Signal(name=f"valid_{len(self._valid)}")
             self.m.d.sync += later.eq(self._valid[-1])
             self._valid.append(later)
-        return Staged(self._valid[stage], stage, "valid")
+        return Staged(self._valid[stage], stage, "valid", held=False)
 
     def phase(self, stage: int) -> Staged:
         """How many clocks the item has spent in `stage`; `interval` when there is none."""
@@ -83,22 +89,24 @@ class Pipeline:
             with self.m.If(self._valid[0]):
                 self.m.d.comb += now.eq(0)
             self.m.d.sync += later.eq(now + (now != self.interval))
-            self._phase = Staged(now, 0, "phase")
+            self._phase = Staged(now, 0, "phase", held=False)
         return self.delay(self._phase, stage)
 
     def delay(self, staged: Staged, stage: int) -> Staged:
         """`staged` as it is in a later stage. Delays of one `Staged` share their registers."""
         assert stage >= staged.stage, f"{staged.name} is not ready in stage {stage}"
         while staged.stage < stage:
-            if staged._delayed is None:
-                staged._delayed = self._register(staged)
-            staged = staged._delayed
+            clocks = min(stage - staged.stage, self.interval if staged.held else 1)
+            if clocks not in staged._delayed:
+                staged._delayed[clocks] = self._register(staged, clocks)
+            staged = staged._delayed[clocks]
         return staged
 
     def wire(self, name: str, function: Callable[..., Any], *operands: Staged) -> Staged:
         """`function` of the operands, in the stage of the latest one."""
         stage = max(operand.stage for operand in operands)
-        return Staged(function(*(self.delay(each, stage).value for each in operands)), stage, name)
+        value = function(*(self.delay(each, stage).value for each in operands))
+        return Staged(value, stage, name, all(each.held for each in operands))
 
     def step(self, name: str, function: Callable[..., Any], *operands: Staged) -> Staged:
         """`function` of the operands, registered: one stage after the latest one."""
@@ -114,8 +122,21 @@ class Pipeline:
             waiting = [*waiting[2:], self.step(name, function, *waiting[:2])]
         return waiting[0]
 
-    def _register(self, staged: Staged) -> Staged:
-        name = f"{staged.name}_s{staged.stage + 1}"
+    def during(self, name: str, stage: int, phases: Collection[int]) -> Staged:
+        """High while the item in `stage` is in one of these phases."""
+        return self.step(name, lambda now: now.matches(*phases), self.phase(stage - 1))
+
+    def hold(self, name: str, staged: Staged) -> Staged:
+        """A value that is right only in its item's first clock, held for the whole interval."""
         register = Signal(staged.value.shape(), name=name, reset_less=True)
-        self.m.d.sync += Value.cast(register).eq(staged.value)
-        return Staged(register, staged.stage + 1, staged.name)
+        with self.m.If(self.valid(staged.stage).value):
+            self.m.d.sync += register.eq(staged.value)
+        return Staged(register, staged.stage + 1, name)
+
+    def _register(self, staged: Staged, clocks: int = 1) -> Staged:
+        """One register delays a held value by up to an interval, if it loads at the last moment."""
+        stage = staged.stage + clocks
+        register = Signal(staged.value.shape(), name=f"{staged.name}_s{stage}", reset_less=True)
+        with self.m.If(self.valid(stage - 1).value) if clocks > 1 else nullcontext():
+            self.m.d.sync += Value.cast(register).eq(staged.value)
+        return Staged(register, stage, staged.name, staged.held)

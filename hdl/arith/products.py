@@ -22,16 +22,28 @@ def multiply(pipe: Pipeline, name: str, a: Staged, b: Staged) -> Staged:
         multiplier.b.eq(pipe.delay(b, stage).value),
     ]
     # A register beside the multiplier keeps its long wires out of the next adder's clock.
-    product = Staged(multiplier.product, stage + Multiplier.LATENCY, f"{name}_product")
+    ready = stage + Multiplier.LATENCY
+    product = Staged(multiplier.product, ready, f"{name}_product", a.held and b.held)
     return pipe.delay(product, product.stage + 1)
 
 
+def accumulate(pipe: Pipeline, name: str, term: Staged, first: Staged, terms: int) -> Staged:
+    """The running sum of up to `terms` signed terms, one a clock, begun anew on `first`."""
+    total = Signal(signed(len(term.value) + (terms - 1).bit_length()), name=name, reset_less=True)
+    pipe.m.d.sync += total.eq(term.value + Mux(pipe.delay(first, term.stage).value, 0, total))
+    return Staged(total, term.stage + 1, name, held=False)
+
+
 def sums_of_products(pipe: Pipeline, name: str, sums: Sequence[Sequence[Term]]) -> list[Staged]:
-    """Each sum of products of signed operands. All the sums have the same number of terms."""
-    terms = len(sums[0])
-    lanes = -(-terms // pipe.interval)
+    """Each sum of products of signed operands. All the sums have the same number of terms.
+
+    Multipliers are shared only if every operand is held.
+    """
+    held = all(operand.held for each in sums for term in each for operand in term)
+    clocks, terms = pipe.interval if held else 1, len(sums[0])
+    lanes = -(-terms // clocks)
     steps = -(-terms // lanes)
-    shared = min(pipe.interval // steps, len(sums))
+    shared = min(clocks // steps, len(sums))
     if steps * shared == 1:
         return [_add_products(pipe, name, each) for each in sums]
     groups = [sums[k : k + shared] for k in range(0, len(sums), shared)]
@@ -57,29 +69,23 @@ def _folded(
 
     partial = _add_products(pipe, name, [(operand(k, 0), operand(k, 1)) for k in range(lanes)])
 
-    def during(stage: int, phases: Sequence[int]) -> Staged:
-        mask = Const(sum(1 << phase for phase in phases), pipe.interval + 1)
-        return pipe.step(f"{name}_turn", lambda now: mask.bit_select(now, 1), pipe.phase(stage - 1))
-
     m, clocks = pipe.m, len(sums) * steps
-    shape = signed(len(partial.value) + (steps - 1).bit_length())
-    total = Signal(shape, name=f"{name}_total", reset_less=True)
-    first = during(partial.stage, range(0, clocks, steps))
-    m.d.sync += total.eq(partial.value + Mux(first.value, 0, total))
+    first = pipe.during(f"{name}_first", partial.stage, range(0, clocks, steps))
+    total = accumulate(pipe, f"{name}_total", partial, first, steps)
 
     # Each sum waits for the last, so that all are then held for the same whole interval.
-    all_done = during(partial.stage + 1, [clocks - 1])
+    all_done = pipe.during(f"{name}_last", total.stage, [clocks - 1])
     results = []
     for number in range(len(sums)):
-        done = total
+        done = total.value
         if number < len(sums) - 1:
-            done = Signal(shape, name=f"{name}_done", reset_less=True)
-            with m.If(during(partial.stage + 1, [(number + 1) * steps - 1]).value):
-                m.d.sync += done.eq(total)
-        result = Signal(shape, name=f"{name}_result", reset_less=True)
+            done = Signal(done.shape(), name=f"{name}_done", reset_less=True)
+            with m.If(pipe.during(f"{name}_end", total.stage, [(number + 1) * steps - 1]).value):
+                m.d.sync += done.eq(total.value)
+        result = Signal(done.shape(), name=f"{name}_result", reset_less=True)
         with m.If(all_done.value):
             m.d.sync += result.eq(done)
-        results.append(Staged(result, partial.stage + 1 + clocks, name))
+        results.append(Staged(result, total.stage + clocks, name))
     return results
 
 

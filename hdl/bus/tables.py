@@ -35,7 +35,8 @@ class TablePort:
         name = table.name
         self.staging = Signal(record_layout(table.record), name=f"{name}_staging", reset_less=True)
         self.row = Signal(table.row_bits, name=f"{name}_row", reset_less=True)
-        self._commit = Staged(Signal(name=f"{name}_commit", reset_less=True), 0, f"{name}_commit")
+        commit = Signal(name=f"{name}_commit", reset_less=True)
+        self._commit = Staged(commit, 0, commit.name, held=False)
         self._last_stage = 0
 
     def commit(self, stage: int) -> Staged:
@@ -76,7 +77,7 @@ class TablePort:
             ram.write_data.eq(source),
             Value.cast(fetched).eq(ram.read_data),
         ]
-        return Staged(fetched, start + self.FETCH_STAGES, name)
+        return Staged(fetched, start + self.FETCH_STAGES, name, index.held)
 
 
 class Tables:

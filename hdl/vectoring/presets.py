@@ -1,29 +1,69 @@
-"""This family's lines of the catalog."""
+"""The vectoring family's lines of the catalog."""
 
 from typing import Any
 
 from unbraid.golden.core import CoreConfig
 from unbraid.golden.vectoring.matrix import MatrixConfig
+from unbraid.golden.vectoring.modulo import ModuloConfig
+from unbraid.golden.vectoring.precoder import PrecoderConfig
+from unbraid.golden.vectoring.receiver import ReceiverConfig
 from unbraid.hdl.core import Core
 from unbraid.hdl.preset import Preset
 from unbraid.hdl.vectoring.matrix import MatrixStage
+from unbraid.hdl.vectoring.modulo import Modulo
+from unbraid.hdl.vectoring.precoder import Precoder
+from unbraid.hdl.vectoring.receiver import Receiver
 
 CORES: dict[type[CoreConfig], type[Core[Any]]] = {
     MatrixConfig: MatrixStage,
+    ModuloConfig: Modulo,
+    PrecoderConfig: Precoder,
+    ReceiverConfig: Receiver,
 }
 
-PRESETS: list[Preset] = [
+_FOLDED = {"logic": "lower lines", "dsp": "raise fold", "bram": "lower tones"}
+_PER_TONE = {"bram": "lower tones"}
+
+PRESETS = [
+    Preset(
+        "precoder-4x106a",
+        "Precoder with modulo, 4 lines, 2,048 tones, one tone a clock",
+        PrecoderConfig(),
+        item="tones",
+        clock_mhz=100,
+        shrink=_FOLDED,
+    ),
+    Preset(
+        "precoder-4x212a",
+        "Precoder with modulo, 4 lines, 4,096 tones, one tone a clock",
+        PrecoderConfig(tones=4096),
+        item="tones",
+        clock_mhz=100,
+        shrink=_FOLDED,
+    ),
+    Preset(
+        "precoder-small",
+        "Precoder with modulo, 2 lines, 256 tones, a tone in 3 clocks",
+        PrecoderConfig(lines=2, tones=256, fold=3),
+        item="tones",
+        clock_mhz=24,
+        shrink=_FOLDED,
+        board="icebreaker",
+    ),
     Preset(
         "matrix-4x106a",
-        "Linear precoder or upstream canceller, 4 lines of 106a, one tone a clock",
+        "Linear precoder or upstream canceller, 4 lines, 2,048 tones",
         MatrixConfig(),
         item="tones",
         clock_mhz=100,
-        shrink={
-            "lut": "lower lines",
-            "ff": "lower lines",
-            "dsp": "raise fold",
-            "bram": "lower tones",
-        },
+        shrink=_FOLDED,
+    ),
+    Preset(
+        "receiver",
+        "One line's equalizer, modulo and slicer, 2,048 tones",
+        ReceiverConfig(),
+        item="tones",
+        clock_mhz=100,
+        shrink=_PER_TONE,
     ),
 ]

@@ -1,0 +1,104 @@
+"""Measure a core: its clock after routing, its resources, and its items per clock."""
+
+import dataclasses
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from amaranth import Cat, Module, Signal
+from amaranth.lib import wiring
+
+from unbraid.boards.board import get_board
+from unbraid.boards.chip import PINS
+from unbraid.boards.flow import TIME_LIMIT, Routed, route
+from unbraid.golden.core import CoreConfig, Stream
+from unbraid.hdl.catalog import build_core
+from unbraid.hdl.core import Core
+from unbraid.hdl.preset import Preset
+from unbraid.sim.device import CompiledCore
+from unbraid.sim.progress import Progress, silent
+
+__all__ = ["Benchmark", "bench"]
+
+
+@dataclass(frozen=True)
+class Benchmark(Routed):
+    """The resources include the harness: one LUT and one or two flip-flops for each port bit."""
+
+    items_per_clock: float
+    latency: int
+
+    @property
+    def items_per_second(self) -> float:
+        return self.items_per_clock * self.fmax_mhz * 1e6
+
+
+class Harness(wiring.Component):
+    """Registers every port of a core, and ties all of them to two pins so that none is removed."""
+
+    def __init__(self, core: Core[Any]) -> None:
+        self._core = core
+        super().__init__(PINS)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.core = core = self._core
+        ports = list(core.signature.flatten(core))
+        inputs = Cat(port for _, member, port in ports if member.flow == wiring.In)
+        outputs = Cat(port for _, member, port in ports if member.flow == wiring.Out)
+
+        # A plain shift register would merge with the core's own delay lines.
+        source = Signal(len(inputs), reset_less=True)
+        m.d.sync += source.eq(source ^ Cat(self.rx, source))
+        m.d.comb += inputs.eq(source)
+
+        sink, digest = Signal(len(outputs), reset_less=True), Signal(len(outputs), reset_less=True)
+        m.d.sync += [sink.eq(outputs), digest.eq(sink ^ (digest << 1))]
+        m.d.comb += self.tx.eq(digest[-1])
+        return m
+
+
+def measure_items_per_clock(config: CoreConfig) -> float:
+    """In simulation: the extra items of a run twice as long, over its extra clocks."""
+    device = CompiledCore(build_core(config))
+    script = config.stimulus(np.random.default_rng(1), 2000)
+    codes = next(step.codes for step in script if isinstance(step, Stream))
+    items, clocks = config.interface.inputs.pack(codes), []
+    for run in (items, np.concatenate([items, items])):
+        device.reset()
+        before = device.clocks
+        device.stream(run)
+        clocks.append(device.clocks - before)
+    return len(items) / (clocks[1] - clocks[0])
+
+
+def bench(
+    preset: Preset,
+    board: str | None = None,
+    *,
+    seed: int = 1,
+    time_limit: float = TIME_LIMIT,
+    keep: Path | None = None,
+    progress: Progress = silent,
+) -> Benchmark:
+    """Place and route a preset on `board`, or on its own. The tools' files go to `keep` if given."""
+    target = get_board(board or preset.board)
+    core = build_core(preset.config)
+    latency = core.latency
+    with tempfile.TemporaryDirectory(prefix="unbraid-") as scratch:
+        folder = keep or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        routed = route(
+            Harness(core),
+            target,
+            folder,
+            clock_mhz=preset.clock_mhz,
+            seed=seed,
+            time_limit=time_limit,
+            shrink=preset.shrink,
+            progress=progress,
+        )
+    rate = measure_items_per_clock(preset.config)
+    return Benchmark(**dataclasses.asdict(routed), items_per_clock=rate, latency=latency)

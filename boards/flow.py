@@ -1,0 +1,137 @@
+"""Synthesis, place and route, and packing."""
+
+import json
+import re
+import shutil
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from amaranth.lib import wiring
+
+from unbraid.boards.board import Board
+from unbraid.boards.chip import Chip
+from unbraid.boards.tools import check_tool, run_tool
+from unbraid.golden.errors import ToolError, require_integer, require_number
+from unbraid.sim.cache import cached
+from unbraid.sim.progress import Progress, silent
+
+TIME_LIMIT = 1800.0
+_KINDS = {
+    "lut": ("LUTs", "logic"),
+    "ff": ("flip-flops", "logic"),
+    "dsp": ("multipliers", "dsp"),
+    "bram": ("RAM blocks", "bram"),
+}
+
+
+@dataclass(frozen=True)
+class Routed:
+    """What a design takes, and its clock after routing.
+
+    critical_path: the cells at the two ends of the slowest path.
+    """
+
+    device: str
+    seed: int
+    clock_mhz: float
+    fmax_mhz: float
+    lut: int
+    ff: int
+    dsp: int
+    bram: int
+    critical_path: tuple[str, str]
+
+    @property
+    def timing_met(self) -> bool:
+        return self.fmax_mhz >= self.clock_mhz
+
+
+def route(
+    design: wiring.Component,
+    board: Board,
+    folder: Path,
+    *,
+    clock_mhz: float,
+    seed: int = 1,
+    time_limit: float = TIME_LIMIT,
+    shrink: Mapping[str, str] | None = None,
+    progress: Progress = silent,
+) -> Routed:
+    """Take a design with the ports `chip.PINS` through nextpnr, leaving its files in `folder`.
+
+    Each tool gets `time_limit` seconds. `shrink` is the advice to give if it does not fit.
+    """
+    chip = Chip(design, board, clock_mhz)
+    chip._MustUse__used = design._MustUse__used = True  # A refusal below is no unused design.
+    require_integer("the seed", seed, 1, 2**31 - 1)
+    require_number("the time limit", time_limit, 0.01, 1e6)
+    require_number("the clock", clock_mhz, 1, 1000)
+    platform, family = board.platform(), board.family
+
+    progress("Synthesis, then place and route", 0, 2)
+    plan = platform.prepare(chip, emit_src=False, synth_opts=family.synthesis_options)
+    sources = {name: plan.files[name] for name in plan.files if not name.startswith("build_")}
+    shutil.copytree(_synthesize(sources, folder, time_limit), folder, dirs_exist_ok=True)
+
+    progress("Synthesis, then place and route", 1, 2)
+    command = [f"nextpnr-{family.name}", *family.route_options(platform), "--json", "top.json"]
+    command += ["--seed", str(seed), "--timing-allow-fail", "--report", "report.json"]
+    succeeded, log = run_tool([*command, "--log", "nextpnr.log"], folder, time_limit)
+    if not succeeded:
+        raise ToolError(_shortage(log, board, shrink or {}) or f"nextpnr failed:\n{log[-2000:]}")
+
+    report = json.loads((folder / "report.json").read_text())
+    used = {kind: report["utilization"][cell]["used"] for kind, cell in family.resources.items()}
+    if family.resources["ff"] == family.resources["lut"]:
+        used["ff"] = _flip_flops(folder / "top.json")
+    path = next(p["path"] for p in report["critical_paths"] if p["from"] == p["to"] != "<async>")
+    return Routed(
+        device=board.device,
+        seed=seed,
+        clock_mhz=board.clock_mhz(clock_mhz),
+        fmax_mhz=round(min(clock["achieved"] for clock in report["fmax"].values()), 2),
+        critical_path=(path[0]["to"]["cell"], path[-1]["to"]["cell"]),
+        **used,
+    )
+
+
+def pack(board: Board, folder: Path, time_limit: float = TIME_LIMIT) -> Path:
+    """The bitstream of the design that `route` left in `folder`."""
+    check_tool(board.family.pack_command(), folder, time_limit)
+    return folder / board.family.bitstream
+
+
+def _synthesize(sources: Mapping[str, str], scratch: Path, time_limit: float) -> Path:
+    """A folder with the netlist and the pin constraints. It is cached, as seeds share it."""
+
+    def synthesize(folder: Path) -> None:
+        for name, text in sources.items():
+            (folder / name).write_text(text)
+        check_tool(["yosys", "-q", "-l", "yosys.log", "top.ys"], folder, time_limit)
+
+    version = check_tool(["yosys", "-V"], scratch, TIME_LIMIT).splitlines()[-1]
+    return cached("netlist", [version, *sources.values()], synthesize)
+
+
+def _shortage(log: str, board: Board, shrink: Mapping[str, str]) -> str | None:
+    """Which resources ran out, from nextpnr's table of use, and what to do about each."""
+    table = {cell: (int(a), int(b)) for cell, a, b in re.findall(r"(\w+): +(\d+)/ *(\d+) ", log)}
+    short = {}
+    for kind, cell in board.family.resources.items():
+        needed, present = table.get(cell, (0, 0))
+        if needed > present:
+            noun, key = _KINDS[kind]
+            advice = f" ({shrink[key]} with --set)" if key in shrink else ""
+            short.setdefault(cell, f"{needed:,} {noun} and there are {present:,}{advice}")
+    if not short:
+        return None
+    return f"the design does not fit the {board.device}: it needs {'; '.join(short.values())}"
+
+
+def _flip_flops(netlist: Path) -> int:
+    """nextpnr counts an iCE40's LUT and flip-flop as one cell, so count them in the netlist."""
+    cells = json.loads(netlist.read_text())["modules"]["top"]["cells"].values()
+    kinds = Counter(cell["type"] for cell in cells)
+    return sum(count for kind, count in kinds.items() if kind.startswith("SB_DFF"))

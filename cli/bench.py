@@ -1,0 +1,84 @@
+"""`unbraid bench`."""
+
+import argparse
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from unbraid.boards.bench import bench
+from unbraid.boards.board import BOARDS
+from unbraid.boards.flow import TIME_LIMIT, Routed
+from unbraid.cli.options import Arguments, add_command, add_preset_options, chosen_preset
+from unbraid.cli.output import Grid, print_grid, print_json, progress_bars, warn
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "bench", "Place and route a core, and give its speed.", run)
+    add_flow_options(parser)
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the tools' files and logs")
+
+
+def add_flow_options(parser: argparse.ArgumentParser) -> None:
+    add_preset_options(parser)
+    parser.add_argument("--board", choices=BOARDS, help="default: the one the preset is sized for")
+    parser.add_argument("--seed", type=int, default=1, help="of the placer (default: 1)")
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        default=TIME_LIMIT,
+        metavar="SECONDS",
+        help="for each tool (default: %(default)g)",
+    )
+
+
+def routed_rows(routed: Routed) -> list[tuple[str, str]]:
+    return [
+        ("clock after routing", f"{routed.fmax_mhz:.1f} MHz (seed {routed.seed})"),
+        ("clock wanted", f"{routed.clock_mhz:g} MHz"),
+        ("LUTs", f"{routed.lut:,}"),
+        ("flip-flops", f"{routed.ff:,}"),
+        ("multipliers", str(routed.dsp)),
+        ("RAM blocks", str(routed.bram)),
+    ]
+
+
+def timing_exit_code(routed: Routed) -> int:
+    if not routed.timing_met:
+        start, end = routed.critical_path
+        warn(
+            f"timing is missed: {routed.fmax_mhz:.1f} MHz after routing, and {routed.clock_mhz:g} "
+            f"MHz wanted. The slowest path runs from {start} to {end}"
+        )
+    return int(not routed.timing_met)
+
+
+def run(arguments: Arguments) -> int:
+    preset = chosen_preset(arguments)
+    with progress_bars() as progress:
+        result = bench(
+            preset,
+            arguments.board,
+            seed=arguments.seed,
+            time_limit=arguments.time_limit,
+            keep=arguments.keep,
+            progress=progress,
+        )
+    rate = result.items_per_second
+    bits = None if preset.bits_per_item is None else rate * preset.bits_per_item
+    if arguments.json:
+        derived = {
+            "items_per_second": rate,
+            "bits_per_second": bits,
+            "timing_met": result.timing_met,
+        }
+        print_json({"preset": preset.name} | dataclasses.asdict(result) | derived)
+    else:
+        throughput = f"{rate / 1e6:.1f} M {preset.item}/s"
+        rows = [
+            ("throughput", throughput + ("" if bits is None else f", {bits / 1e6:.0f} Mb/s")),
+            (f"{preset.item} per clock", f"{result.items_per_clock:.4g}"),
+            ("latency", f"{result.latency} clocks"),
+            *routed_rows(result),
+        ]
+        print_grid(Grid("", (preset.name, result.device), rows, labels=2))
+    return timing_exit_code(result)

@@ -1,0 +1,74 @@
+"""The modulo unit: folds normalised values into [-1, 1), or into [-0.75, 0.75) for a cross."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unbraid.golden.core import CoreConfig, Model, Reference, Step, Stream
+from unbraid.golden.errors import require
+from unbraid.golden.fixed import FLAG, Array, Format
+from unbraid.golden.interface import Interface
+from unbraid.golden.record import Batch, Field, Record
+
+__all__ = ["ModuloConfig"]
+
+
+def fold_codes(codes: Array, fraction: int, cross: Array, bypass: Array) -> Array:
+    """Codes with `fraction` fraction bits, folded unless `bypass`."""
+    half = np.where(cross, 3, 4) << fraction - 2
+    return np.where(bypass, codes, (codes + half) % (2 * half) - half)
+
+
+def fold_values(values: Array, period: Array) -> Array:
+    """Real or complex values folded into [-period / 2, period / 2). A period of 0 is a bypass."""
+    if np.iscomplexobj(values):
+        return fold_values(values.real, period) + 1j * fold_values(values.imag, period)
+    return values - period * np.floor(values / np.where(period > 0, period, 1) + 0.5)
+
+
+@dataclass(frozen=True)
+class ModuloConfig(CoreConfig):
+    """The modulo unit alone, for one real value. A complex one takes two."""
+
+    sample: Format = Format(18, 12)
+
+    def __post_init__(self) -> None:
+        form = self.sample
+        require(
+            form.signed and 2 <= form.fraction < form.width - 1,
+            f"sample must be signed, with 2 fraction bits and a range of 2 or more, not {form}",
+        )
+
+    @property
+    def interface(self) -> Interface:
+        return Interface(
+            inputs=Record(
+                Field("value", self.sample, "The value to fold."),
+                Field("cross", FLAG, "1 for a period of 1.5, 0 for a period of 2."),
+                Field("bypass", FLAG, "1 to pass the value unchanged."),
+            ),
+            outputs=Record(
+                Field("folded", self.sample, "The value less a multiple of the period.")
+            ),
+        )
+
+    def model(self) -> "ModuloModel":
+        return ModuloModel(self)
+
+    def reference(self) -> "ModuloReference":
+        return ModuloReference(self)
+
+    def stimulus(self, rng: np.random.Generator, items: int) -> list[Step]:
+        return [Stream(self.interface.inputs.random(rng, items))]
+
+
+class ModuloModel(Model[ModuloConfig]):
+    def _process(self, items: Batch) -> Batch:
+        fraction = self.config.sample.fraction
+        return {"folded": fold_codes(items["value"], fraction, items["cross"], items["bypass"])}
+
+
+class ModuloReference(Reference[ModuloConfig]):
+    def _process(self, items: Batch) -> Batch:
+        period = np.where(items["bypass"], 0, np.where(items["cross"], 1.5, 2))
+        return {"folded": fold_values(items["value"], period)}

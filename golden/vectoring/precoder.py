@@ -1,0 +1,159 @@
+"""The per-tone precoder: mapper, triangular stage with its modulo units, and matrix stage.
+
+Lines are taken in the tone's own order. With u[i] the normalised point of position i,
+
+    c[i] = round(sum over j < i of feedback[i, j] * v[j])
+    v[i] = fold(u[i] + c[i])            in the feedback form
+    v[i] = fold(u[i] + c[i]) - c[i]     in the shift form: u[i] plus a whole number of periods
+    x    = round(matrix @ v)
+
+Each line's gain, the legacy lines' back-off and the transmit spectrum are all merged into the
+columns of `matrix`, so they cost no multiplier.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unbraid.golden.core import CoreConfig, Model, Reference, Step, Write, table_stimulus
+from unbraid.golden.errors import require, require_choice, require_integer
+from unbraid.golden.fixed import FLAG, Array, Format, complex_dot, round_shift, to_complex
+from unbraid.golden.interface import Interface, Table
+from unbraid.golden.record import Batch, Field, Record, select
+from unbraid.golden.vectoring.constellation import BITS, IS_CROSS, LABEL, PERIOD, POINT, map_codes
+from unbraid.golden.vectoring.matrix import (
+    MAX_FOLD,
+    MAX_LINES,
+    MAX_TONES,
+    matrix_stage,
+    require_signal,
+    tone_field,
+)
+from unbraid.golden.vectoring.modulo import fold_codes, fold_values
+
+__all__ = ["FULL_POWER", "PrecoderConfig"]
+
+FORMS = ("feedback", "shift")
+FULL_POWER = 0.25
+"""The mean power of an output on the strongest tone, for which the formats are sized."""
+LATTICE = Format(13, POINT.fraction)
+
+
+@dataclass(frozen=True)
+class PrecoderConfig(CoreConfig):
+    """fold: clocks per tone. The multipliers shrink by about that factor.
+
+    precision: fraction bits of the matrix, which set the rounding noise.
+    feedback: the format of the triangular stage's coefficients. The design software makes up for
+        their rounding in the matrix, so few bits cost a little power and no accuracy.
+    """
+
+    lines: int = 4
+    tones: int = 2048
+    form: str = "feedback"
+    fold: int = 1
+    precision: int = 13
+    feedback: Format = Format(11, 6)
+    output: Format = Format(16, 13)
+
+    def __post_init__(self) -> None:
+        require_integer("lines", self.lines, 2, MAX_LINES)
+        require_integer("tones", self.tones, 1, MAX_TONES)
+        require_choice("form", self.form, FORMS)
+        require_integer("fold", self.fold, 1, MAX_FOLD)
+        require_integer("precision", self.precision, 7, 20)
+        require_signal("feedback", self.feedback)
+        require_signal("output", self.output)
+        require(self.output.limit >= 3, f"output must reach 3 or more, and {self.output} does not")
+
+    @property
+    def signal(self) -> Format:
+        """The format of v."""
+        return LATTICE if self.form == "shift" else Format(self.precision + 1, self.precision - 1)
+
+    @property
+    def coefficient(self) -> Format:
+        """The format of the matrix, which in the shift form includes the triangular factor."""
+        return Format(self.precision + (4 if self.form == "shift" else 1), self.precision)
+
+    @property
+    def interface(self) -> Interface:
+        n = self.lines
+        row = Record(
+            Field("order", Format.index(n), "The line, from 0, at each position.", (n,)),
+            Field("bits", BITS, "Bits at each position; 0 or above 12 sends nothing.", (n,)),
+            Field("bypass", FLAG, "1 where a position's modulo is off.", (n,)),
+            Field(
+                "feedback",
+                self.feedback,
+                "The entries below the diagonal, row by row: [1,0], [2,0], [2,1] and so on.",
+                (n * (n - 1) // 2,),
+                complex=True,
+            ),
+            Field("matrix", self.coefficient, "By [line, position].", (n, n), complex=True),
+        )
+        return Interface(
+            inputs=Record(
+                tone_field(self.tones),
+                Field("label", LABEL, "Each line's data, in the low bits.", (n,)),
+            ),
+            outputs=Record(Field("x", self.output, "Each line's IFFT input.", (n,), complex=True)),
+            tables=(Table("tones", row, "Each tone's loading and coefficients.", self.tones),),
+        )
+
+    def model(self) -> "PrecoderModel":
+        return PrecoderModel(self)
+
+    def reference(self) -> "PrecoderReference":
+        return PrecoderReference(self)
+
+    def stimulus(self, rng: np.random.Generator, items: int) -> list[Step]:
+        script = table_stimulus(self.interface, "tone", rng, items)
+        for step in script:
+            if isinstance(step, Write):  # Mostly fold: a saturated bypass hides later errors.
+                step.codes["bypass"] &= rng.integers(2, size=step.codes["bypass"].shape)
+        return script
+
+
+def feedback_row(position: int) -> slice:
+    """Where a position's coefficients lie in the field `feedback`."""
+    return slice(position * (position - 1) // 2, position * (position + 1) // 2)
+
+
+def _points(row: Batch, labels: Array) -> Array:
+    """The mapper. A position whose line does not exist takes the label 0."""
+    lines = labels.shape[1]
+    padded = np.pad(labels, ((0, 0), (0, (1 << Format.index(lines).width) - lines)))
+    return map_codes(np.take_along_axis(padded, row["order"], axis=1), row["bits"])
+
+
+class PrecoderModel(Model[PrecoderConfig]):
+    def _process(self, items: Batch) -> Batch:
+        config, signal = self.config, self.config.signal
+        row = select(self.tables["tones"], items["tone"])
+        v = _points(row, items["label"]) << signal.fraction - POINT.fraction
+        clipped = np.zeros(v.shape, bool)
+        for i in range(1, config.lines):
+            exact = complex_dot(row["feedback"][:, feedback_row(i)], v[:, :i])
+            c = round_shift(exact, config.feedback.fraction)
+            cross, bypass = IS_CROSS[row["bits"][:, i, None]], row["bypass"][:, i, None]
+            folded = fold_codes(v[:, i] + c, signal.fraction, cross, bypass)
+            v[:, i], clipped[:, i] = signal.saturate(
+                folded - c if config.form == "shift" else folded
+            )
+        fraction = config.coefficient.fraction + signal.fraction
+        x, x_clipped = matrix_stage(row["matrix"], v, fraction, config.output)
+        self._count_saturations(clipped, x_clipped)
+        return {"x": x}
+
+
+class PrecoderReference(Reference[PrecoderConfig]):
+    def _process(self, items: Batch) -> Batch:
+        row = select(self.tables["tones"], items["tone"])
+        v = to_complex(_points(row, items["label"]) * POINT.step)
+        period = np.where(row["bypass"], 0, PERIOD[row["bits"]])
+        for i in range(1, self.config.lines):
+            c = (row["feedback"][:, feedback_row(i)] * v[:, :i]).sum(axis=1)
+            folded = fold_values(v[:, i] + c, period[:, i])
+            v[:, i] = folded - c if self.config.form == "shift" else folded
+        return {"x": np.einsum("kij,kj->ki", row["matrix"], v)}
