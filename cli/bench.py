@@ -64,7 +64,7 @@ def run(arguments: Arguments) -> int:
             progress=progress,
         )
     rate = result.items_per_second
-    bits = None if preset.bits_per_item is None else rate * preset.bits_per_item
+    bits = preset.config.bits_per_item and rate * preset.config.bits_per_item
     if arguments.json:
         derived = {
             "items_per_second": rate,

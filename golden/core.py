@@ -64,6 +64,11 @@ class CoreConfig(ABC):
         writes few rows, so that a short script fits in a bitstream's self-test.
         """
 
+    @property
+    def bits_per_item(self) -> int | None:
+        """The data that an item carries, for cores whose throughput is quoted in bits."""
+        return None
+
     def settings(self) -> dict[str, str]:
         """Every parameter as text that `with_settings` takes back."""
         return {field.name: str(getattr(self, field.name)) for field in dataclasses.fields(self)}

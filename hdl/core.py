@@ -121,13 +121,14 @@ class Core(wiring.Component, Generic[Config], ABC):
         m.d.comb += [self.status[name].eq(value) for name, value in result.status.items()]
         if result.saturated:
             m.d.comb += self.status.saturations.eq(_count_items(pipe, result.saturated))
+        pipe.finish()
         return m, latency
 
 
 def _leaves(target: Any, value: Any) -> Iterator[tuple[Value, Staged]]:
     """Pair each part of an output field with the staged value that drives it."""
     if isinstance(value, Staged):
-        yield target, value
+        yield Value.cast(target), value
     elif isinstance(value, Complex):
         yield from ((target.re, value.re), (target.im, value.im))
     else:

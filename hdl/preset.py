@@ -15,7 +15,6 @@ class Preset:
     clock_mhz: the clock that a bitstream of it runs at.
     board: the board that it is sized for.
     shrink: for "logic", "dsp" and "bram", the change that saves it, as in "raise fold".
-    bits_per_item: the payload of an item, where throughput is quoted in bits.
     """
 
     name: str
@@ -25,4 +24,3 @@ class Preset:
     clock_mhz: float
     shrink: dict[str, str]
     board: str = "ulx3s-85f"
-    bits_per_item: int | None = None

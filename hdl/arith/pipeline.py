@@ -9,7 +9,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
-from amaranth import Module, Signal, Value
+from amaranth import Module, Mux, Signal, Value
 
 
 @dataclass(eq=False)
@@ -70,26 +70,19 @@ class Pipeline:
         self.m = m
         self.interval = interval
         self._valid = [Signal(name="valid")]
-        self._phase: Staged | None = None
+        self._phase = Staged(Signal(range(interval + 1), name="phase"), 0, "phase", held=False)
+        self._loads: list[tuple[Value | None, Any]] = []
 
     def valid(self, stage: int) -> Staged:
         """High for the first clock that an item spends in `stage`."""
         while len(self._valid) <= stage:
             later = Signal(name=f"valid_{len(self._valid)}")
-            self.m.d.sync += later.eq(self._valid[-1])
+            self._loads.append((None, later.eq(self._valid[-1])))
             self._valid.append(later)
         return Staged(self._valid[stage], stage, "valid", held=False)
 
     def phase(self, stage: int) -> Staged:
         """How many clocks the item has spent in `stage`; `interval` when there is none."""
-        if self._phase is None:
-            later = Signal(range(self.interval + 1), init=self.interval, name="phase_later")
-            now = Signal.like(later, name="phase")
-            self.m.d.comb += now.eq(later)
-            with self.m.If(self._valid[0]):
-                self.m.d.comb += now.eq(0)
-            self.m.d.sync += later.eq(now + (now != self.interval))
-            self._phase = Staged(now, 0, "phase", held=False)
         return self.delay(self._phase, stage)
 
     def delay(self, staged: Staged, stage: int) -> Staged:
@@ -129,14 +122,24 @@ class Pipeline:
     def hold(self, name: str, staged: Staged) -> Staged:
         """A value that is right only in its item's first clock, held for the whole interval."""
         register = Signal(staged.value.shape(), name=name, reset_less=True)
-        with self.m.If(self.valid(staged.stage).value):
-            self.m.d.sync += register.eq(staged.value)
+        self._loads.append((self.valid(staged.stage).value, register.eq(staged.value)))
         return Staged(register, staged.stage + 1, name)
+
+    def finish(self) -> None:
+        """Add the stages to the module. Until now they wait, so that one made inside an `m.If`
+        does not take on its condition."""
+        m, phase = self.m, self._phase.value
+        following = Signal.like(phase, init=self.interval, name="phase_following")
+        m.d.comb += phase.eq(Mux(self._valid[0], 0, following))
+        m.d.sync += following.eq(phase + (phase != self.interval))
+        for enable, load in self._loads:
+            with nullcontext() if enable is None else m.If(enable):
+                m.d.sync += load
 
     def _register(self, staged: Staged, clocks: int = 1) -> Staged:
         """One register delays a held value by up to an interval, if it loads at the last moment."""
         stage = staged.stage + clocks
         register = Signal(staged.value.shape(), name=f"{staged.name}_s{stage}", reset_less=True)
-        with self.m.If(self.valid(stage - 1).value) if clocks > 1 else nullcontext():
-            self.m.d.sync += Value.cast(register).eq(staged.value)
+        enable = self.valid(stage - 1).value if clocks > 1 else None
+        self._loads.append((enable, Value.cast(register).eq(staged.value)))
         return Staged(register, stage, staged.name, staged.held)

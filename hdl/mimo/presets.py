@@ -1,11 +1,41 @@
-"""This family's lines of the catalog."""
+"""The MIMO family's lines of the catalog."""
 
 from typing import Any
 
 from unbraid.golden.core import CoreConfig
+from unbraid.golden.mimo.detector import DetectorConfig
 from unbraid.hdl.core import Core
+from unbraid.hdl.mimo.detector import Detector
 from unbraid.hdl.preset import Preset
 
-CORES: dict[type[CoreConfig], type[Core[Any]]] = {}
+CORES: dict[type[CoreConfig], type[Core[Any]]] = {DetectorConfig: Detector}
 
-PRESETS: list[Preset] = []
+_SHRINK = {"logic": "lower candidates", "dsp": "lower candidates", "bram": "lower tones"}
+
+PRESETS = [
+    Preset(
+        "detector-4x4-16qam",
+        "MIMO tree detector, 4x4, up to 16-QAM, a vector in 4 clocks",
+        DetectorConfig(),
+        item="vectors",
+        clock_mhz=100,
+        shrink=_SHRINK,
+    ),
+    Preset(
+        "detector-4x4-64qam",
+        "MIMO tree detector, 4x4, up to 64-QAM, a vector in 8 clocks",
+        DetectorConfig(qam=64, candidates=8),
+        item="vectors",
+        clock_mhz=100,
+        shrink=_SHRINK,
+    ),
+    Preset(
+        "detector-small",
+        "MIMO tree detector, 2x2, up to 16-QAM, a vector in 16 clocks",
+        DetectorConfig(streams=2, receivers=2, candidates=1, tones=256),
+        item="vectors",
+        clock_mhz=24,
+        shrink=_SHRINK,
+        board="icebreaker",
+    ),
+]

@@ -1,0 +1,54 @@
+"""The identifier: the least distance among a vector's candidates, across lanes and across clocks."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from amaranth import Cat, Mux, Signal
+
+from unbraid.hdl.arith.pipeline import Pipeline, Staged
+
+
+class Candidate(NamedTuple):
+    distance: Staged
+    path: Staged
+
+
+def identify(pipe: Pipeline, lanes: Sequence[Candidate]) -> Candidate:
+    """The best of the candidates that `lanes` give, one each in every clock of the interval.
+
+    Of equals, the earliest clock wins, then the lowest lane. The result is not held.
+    """
+    width = len(lanes[0].distance.value)
+    level = [pipe.wire("candidate", Cat, *lane) for lane in lanes]
+    while len(level) > 1:
+        level = [_better(pipe, *level[k : k + 2], width) for k in range(0, len(level), 2)]
+    best = level[0]
+    if pipe.interval > 1:
+        # What a wire carries one stage later than planned is the next clock's candidate.
+        now, following = (Staged(best.value, best.stage + k, "candidate", False) for k in range(2))
+        best = _better(pipe, now, following, width)
+    if pipe.interval > 2:
+        best = _running_best(pipe, best, width)
+    return Candidate(best[:width], best[width:])
+
+
+def _better(pipe: Pipeline, first: Staged, second: Staged, width: int) -> Staged:
+    second_wins = pipe.step("second_wins", lambda a, b: b[:width] < a[:width], first, second)
+    return pipe.step("candidate", Mux, second_wins, second, first)
+
+
+def _running_best(pipe: Pipeline, pair: Staged, width: int) -> Staged:
+    """The best of the pairs, which come on even clocks: so compare and load get a clock each."""
+    best = Signal(len(pair.value), name="best", reset_less=True)
+    first = pipe.during("first_pair", pair.stage, [0])
+    later = pipe.during("later_pair", pair.stage, range(2, pipe.interval, 2))
+    load = pipe.step(
+        "load",
+        lambda new, first, later: first | later & (new[:width] < best[:width]),
+        pair,
+        first,
+        later,
+    )
+    with pipe.m.If(load.value):
+        pipe.m.d.sync += best.eq(pipe.delay(pair, load.stage).value)
+    return Staged(best, pair.stage + pipe.interval, "best", held=False)
