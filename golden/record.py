@@ -174,8 +174,8 @@ def batch_length(batch: Batch) -> int:
     return len(next(iter(batch.values())))
 
 
-def select(batch: Batch, which: slice | Array) -> Batch:
-    """Some of a batch's records."""
+def select(batch: Batch, which: int | slice | Array) -> Batch:
+    """Some of a batch's records, or one without the axis of records."""
     return {name: array[which] for name, array in batch.items()}
 
 

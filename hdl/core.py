@@ -12,8 +12,9 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from unbraid.golden.core import Config
+from unbraid.hdl.arith.counter import count_items
 from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
-from unbraid.hdl.bus.flow import Admission, ResultQueue
+from unbraid.hdl.bus.flow import Admission, DeepResultQueue, ResultQueue
 from unbraid.hdl.bus.layout import record_layout
 from unbraid.hdl.bus.tables import Tables
 
@@ -100,15 +101,18 @@ class Core(wiring.Component, Generic[Config], ABC):
         emit = 1 if result.emit is None else pipe.delay(result.emit, last).value
         done = pipe.valid(last).value
 
-        latency = 1 + last + ResultQueue.LATENCY
-        capacity = -(-(latency + Admission.RETURN_CLOCKS) // self.interval) + 1
+        for kind in (ResultQueue, DeepResultQueue):
+            latency = 1 + last + kind.LATENCY
+            capacity = Admission.capacity_for(latency, self.interval)
+            if capacity <= ResultQueue.FAST_DEPTH:
+                break
         m.submodules.admission = admission = Admission(capacity, self.interval)
-        m.submodules.queue = queue = ResultQueue(payload.shape(), capacity)
+        m.submodules.queue = queue = kind(payload.shape(), capacity)
+        tables.connect(self.write, admission)
         wiring.connect(m, queue.o, wiring.flipped(self.o))
         m.d.comb += [
             admission.valid.eq(self.i.valid),
             self.i.ready.eq(admission.ready),
-            admission.commit_waiting.eq(tables.connect(self.write, admission.slot_free)),
             admission.delivered.eq(self.o.valid & self.o.ready),
             admission.dropped.eq(done & ~emit),
             queue.push.eq(done & emit),
@@ -120,7 +124,8 @@ class Core(wiring.Component, Generic[Config], ABC):
 
         m.d.comb += [self.status[name].eq(value) for name, value in result.status.items()]
         if result.saturated:
-            m.d.comb += self.status.saturations.eq(_count_items(pipe, result.saturated))
+            saturated = pipe.reduce("saturated", operator.or_, result.saturated)
+            m.d.comb += self.status.saturations.eq(count_items(pipe, "saturations", saturated))
         pipe.finish()
         return m, latency
 
@@ -135,13 +140,3 @@ def _leaves(target: Any, value: Any) -> Iterator[tuple[Value, Staged]]:
         assert len(value) == len(target)
         for k, element in enumerate(value):
             yield from _leaves(target[k], element)
-
-
-def _count_items(pipe: Pipeline, flags: Sequence[Staged]) -> Value:
-    """Count the items that raise any flag. The count stops once its top bit is set."""
-    flagged = pipe.reduce("saturated", operator.or_, flags)
-    count, hit = Signal(32, name="saturations"), Signal(name="saturation")
-    pipe.m.d.sync += hit.eq(flagged.value & pipe.valid(flagged.stage).value)
-    with pipe.m.If(hit & ~count[-1]):
-        pipe.m.d.sync += count.eq(count + 1)
-    return count

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 from cocotb.clock import Clock
-from cocotb.triggers import RisingEdge
+from cocotb.triggers import ClockCycles, RisingEdge
 
 from unbraid.golden.fixed import Array
 
 __all__ = ["Driver", "Trace", "to_integers", "to_words"]
+
+STATUS_CLOCKS = 8  # A status field that is derived from others may follow them by a few clocks.
 
 
 def to_integers(words: Array) -> list[int]:
@@ -94,7 +96,7 @@ class Driver:
         dut.rst.value = 0
 
     async def status(self) -> int:
-        await self._edge
+        await ClockCycles(self._dut.clk, STATUS_CLOCKS)
         return int(self._dut.status.value)
 
     async def exchange(

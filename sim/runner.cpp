@@ -49,6 +49,7 @@ EXPORT void runner_close(Runner* runner) { delete runner; }
 EXPORT int64_t runner_clocks(Runner* runner) { return runner->clocks; }
 
 EXPORT void runner_status(Runner* runner, uint32_t* words, int64_t count) {
+    for (int k = 0; k < 8; ++k) runner->fall(), runner->rise();  // Derived fields lag a reset.
     sample(runner->top.status, words, count);
 }
 

@@ -65,3 +65,9 @@ def requantize_complex(
     """`requantize` for both parts."""
     codes, flags = zip(*(requantize(pipe, name, p, fraction, form) for p in value), strict=True)
     return Complex(*codes), list(flags)
+
+
+def magnitude(value: Value) -> Value:
+    """|`value`| on one carry chain."""
+    sign = value[-1]
+    return ((value[:-1] ^ sign.replicate(len(value) - 1)) + sign)[: len(value)]

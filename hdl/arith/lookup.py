@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from amaranth import Const, Mux, Value
 
-from unbraid.hdl.arith.pipeline import Pipeline, Staged
+from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
 
 
 def choose(index: Value, options: Sequence[Value | int]) -> Value:
@@ -32,3 +32,7 @@ def select(pipe: Pipeline, name: str, index: Staged, options: Sequence[Staged]) 
         ]
         low += 2
     return level[0]
+
+
+def select_complex(pipe: Pipeline, name: str, index: Staged, options: Sequence[Complex]) -> Complex:
+    return Complex(*(select(pipe, name, index, part) for part in zip(*options, strict=True)))

@@ -35,6 +35,10 @@ class Staged:
         """An expression of this value in the same clock."""
         return Staged(function(self.value), self.stage, self.name, self.held)
 
+    def once(self) -> "Staged":
+        """The same, marked as right only in the item's first clock."""
+        return Staged(self.value, self.stage, self.name, held=False)
+
     def elements(self) -> list["Staged"]:
         """The elements of an array."""
         return [self[k] for k in range(len(self.value))]
@@ -121,6 +125,8 @@ class Pipeline:
 
     def hold(self, name: str, staged: Staged) -> Staged:
         """A value that is right only in its item's first clock, held for the whole interval."""
+        if self.interval == 1:
+            return staged
         register = Signal(staged.value.shape(), name=name, reset_less=True)
         self._loads.append((self.valid(staged.stage).value, register.eq(staged.value)))
         return Staged(register, staged.stage + 1, name)

@@ -6,10 +6,11 @@ one counter and not every register.
 
 from typing import Any
 
-from amaranth import Module, Signal
+from amaranth import Cat, Module, Signal, signed
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from unbraid.hdl.bus.ram import BlockRam
 from unbraid.hdl.target import is_ecp5
 
 
@@ -23,12 +24,20 @@ class Admission(wiring.Component):
     valid: In(1)
     ready: Out(1)
     commit_waiting: In(1)
+    commit_launch: In(1)
     slot_free: Out(1)
     delivered: In(1)
     dropped: In(1)
 
-    # Clocks from a result's delivery until its credit lets another item in.
-    RETURN_CLOCKS = 3
+    @classmethod
+    def capacity_for(cls, latency: int, interval: int) -> int:
+        """The capacity that allows the full rate."""
+        return -(-latency // interval) + 1 + cls._in_hand(interval)
+
+    @staticmethod
+    def _in_hand(interval: int) -> int:
+        """The count of items inside is two clocks old, and this many more can have come since."""
+        return 2 // interval
 
     def __init__(self, capacity: int, interval: int) -> None:
         self._capacity = capacity
@@ -40,13 +49,11 @@ class Admission(wiring.Component):
         admitted = self.valid & self.ready
 
         inside = Signal(range(self._capacity + 1))
-        returned = Signal(2)
-        has_credit = Signal()
+        change, has_credit = Signal(signed(2)), Signal()
         m.d.sync += [
-            returned.eq(self.delivered + self.dropped),
-            inside.eq(inside - returned + admitted),
-            # This is a clock late, so it keeps one place in hand.
-            has_credit.eq(inside < self._capacity - 1),
+            change.eq(admitted - self.delivered - self.dropped),
+            inside.eq(inside + change),
+            has_credit.eq(inside < self._capacity - self._in_hand(self._interval)),
         ]
         m.d.comb += self.ready.eq(has_credit & self.slot_free & ~self.commit_waiting)
 
@@ -56,7 +63,7 @@ class Admission(wiring.Component):
             remaining = Signal(range(self._interval))
             with m.If(~free):
                 m.d.sync += [remaining.eq(remaining - 1), free.eq(remaining == 1)]
-            with m.Elif(admitted | self.commit_waiting):
+            with m.Elif(admitted | self.commit_launch):
                 m.d.sync += [remaining.eq(self._interval - 1), free.eq(0)]
         return m
 
@@ -65,6 +72,7 @@ class ResultQueue(wiring.Component):
     """A FIFO for at least `capacity` results. It has no full flag: the credits rule that out."""
 
     LATENCY = 2
+    FAST_DEPTH = 32  # Beyond this, reading a RAM of LUTs sets the clock; see `DeepResultQueue`.
 
     def __init__(self, layout: Any, capacity: int) -> None:
         self._address_bits = (capacity - 1).bit_length()
@@ -90,4 +98,37 @@ class ResultQueue(wiring.Component):
             m.d.sync += self.o.valid.eq(head != tail)
             with m.If(head != tail):
                 m.d.sync += tail.eq(tail + 1)
+        return m
+
+
+class DeepResultQueue(ResultQueue):
+    """The same in block RAM. Its slow reads are a pipeline too, with credits and a queue."""
+
+    LATENCY = 1 + BlockRam.LATENCY + ResultQueue.LATENCY
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        capacity = Admission.capacity_for(self.LATENCY, 1)
+        m.submodules.results = results = BlockRam(len(self.result.as_value()), self._address_bits)
+        m.submodules.admission = admission = Admission(capacity, 1)
+        m.submodules.front = front = ResultQueue(self.result.shape(), capacity)
+        wiring.connect(m, front.o, wiring.flipped(self.o))
+
+        head, tail = Signal(self._address_bits + 1), Signal(self._address_bits + 1)
+        read, reading = admission.valid & admission.ready, Signal(BlockRam.LATENCY)
+        m.d.sync += reading.eq(Cat(read, reading))
+        with m.If(self.push):
+            m.d.sync += head.eq(head + 1)
+        with m.If(read):
+            m.d.sync += tail.eq(tail + 1)
+        m.d.comb += [
+            results.write_address.eq(head),
+            results.write_data.eq(self.result),
+            results.write_enable.eq(self.push),
+            results.read_address.eq(tail),
+            admission.valid.eq(head != tail),
+            admission.delivered.eq(self.o.valid & self.o.ready),
+            front.push.eq(reading[-1]),
+            front.result.eq(results.read_data),
+        ]
         return m

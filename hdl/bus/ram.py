@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from unbraid.hdl.target import is_ecp5
 
 # The data width of a DP16KD, by the number of address bits.
-ECP5_WIDTHS = {9: 18, 10: 18, 11: 9, 12: 4, 13: 2, 14: 1}
+ECP5_WIDTHS = dict.fromkeys(range(6, 11), 18) | {11: 9, 12: 4, 13: 2, 14: 1}
 ECP5_ADDRESS_BITS = 14
 
 

@@ -11,11 +11,11 @@ Nothing here is reset, so a commit that has begun always ends.
 from typing import Any
 
 from amaranth import Cat, Mux, Signal, Value
-from amaranth.lib import data
 
 from unbraid.golden.interface import Interface, Table
 from unbraid.golden.record import WORD_BITS
 from unbraid.hdl.arith.pipeline import Pipeline, Staged
+from unbraid.hdl.bus.flow import Admission
 from unbraid.hdl.bus.layout import record_layout
 from unbraid.hdl.bus.ram import BlockRam
 
@@ -91,51 +91,60 @@ class Tables:
     def __getitem__(self, name: str) -> TablePort:
         return self._ports[name]
 
-    def connect(self, write: Any, slot_free: Value) -> Value:
-        """Serve `write`, once the datapath has made its fetches.
-
-        Gives a signal that is high while a commit waits. It takes the next slot that is free.
-        """
+    def connect(self, write: Any, admission: Admission) -> None:
+        """Serve `write`, once the datapath has made its fetches."""
         m = self._pipe.m
-        busy = Signal(name="commit_busy", reset_less=True)
-        waiting = Signal(name="commit_waiting", reset_less=True)
-        word = Signal(write.payload.shape(), name="write_word", reset_less=True)
-        m.d.comb += write.ready.eq(~busy)
-        m.d.sync += word.eq(write.payload)
+        busy, waiting, staged = (
+            Signal(name=f"commit_{name}", reset_less=True) for name in ("busy", "waiting", "staged")
+        )
+        taken, launch = write.valid & ~busy, staged & admission.slot_free
+        m.d.comb += [
+            write.ready.eq(~busy),
+            admission.commit_waiting.eq(waiting),
+            admission.commit_launch.eq(launch),
+        ]
 
-        taken = write.valid & write.ready
+        word = Staged(write.payload, 0, "write_word", held=False)
         ends, finished = [], []
         for table in self._interface.tables:
             port = self._ports[table.name]
-            ends.append(self._gather(table, taken, write.payload.address, word))
+            self._gather(table, word, Staged(taken, 0, "write_taken", held=False))
+            ends.append(
+                taken & self._addresses(table, write.payload.address, table.record.words - 1)
+            )
             chosen = Signal(name=f"{table.name}_chosen", reset_less=True)
             with m.If(~busy):
                 m.d.sync += chosen.eq(ends[-1])
-            m.d.sync += port.commit(0).value.eq(waiting & slot_free & chosen)
+            m.d.sync += port.commit(0).value.eq(launch & chosen)
             finished.append(port.commit(port._last_stage).value)
 
+        # Items wait from the last word on, and the commit until that word has crossed the chip.
         row_ends = Cat(ends).any()
         m.d.sync += [
-            waiting.eq(row_ends | (waiting & ~slot_free)),
+            waiting.eq(row_ends | (waiting & ~launch)),
+            staged.eq(waiting & ~launch),
             busy.eq(row_ends | (busy & ~Cat(finished).any())),
         ]
-        return waiting
 
-    def _gather(self, table: Table, taken: Value, address: Value, word: data.View) -> Value:
-        """Fill a table's staging register from `word`, a clock after `taken`.
+    def _addresses(self, table: Table, address: Value, word: int) -> Value:
+        """Whether `address` is that of this word of one of the table's rows."""
+        high = table.word_bits + table.row_bits
+        inside = address[high:] == self._interface.bases[table.name] >> high
+        return inside & (address[: table.word_bits] == word)
 
-        Gives a signal that is high as a row's last word is taken.
-        """
-        m, port = self._pipe.m, self._ports[table.name]
-        low, high = table.word_bits, table.word_bits + table.row_bits
-        inside = taken & (address[high:] == self._interface.bases[table.name] >> high)
+    def _gather(self, table: Table, word: Staged, taken: Staged) -> None:
+        """Fill a table's staging register, two clocks after each word is taken."""
+        pipe, port = self._pipe, self._ports[table.name]
+        early, late = pipe.delay(word, 1), pipe.delay(word, 2).value
         for number in range(table.record.words):
-            hit = inside & (address[:low] == number)
-            strobe = Signal(name=f"{table.name}_word_{number}", reset_less=True)
-            m.d.sync += strobe.eq(hit)
-            with m.If(strobe):
+            strobe = pipe.step(
+                f"{table.name}_word",
+                lambda ok, word, n=number: ok & self._addresses(table, word.address, n),
+                taken,
+                early,
+            )
+            with pipe.m.If(strobe.value):
                 bits = Value.cast(port.staging)[number * WORD_BITS : (number + 1) * WORD_BITS]
-                m.d.sync += bits.eq(word.data)
-        with m.If(strobe):
-            m.d.sync += port.row.eq(word.address[low:high])
-        return hit
+                pipe.m.d.sync += bits.eq(late.data)
+        with pipe.m.If(strobe.value):
+            pipe.m.d.sync += port.row.eq(late.address[table.word_bits :])

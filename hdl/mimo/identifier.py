@@ -25,7 +25,7 @@ def identify(pipe: Pipeline, lanes: Sequence[Candidate]) -> Candidate:
     best = level[0]
     if pipe.interval > 1:
         # What a wire carries one stage later than planned is the next clock's candidate.
-        now, following = (Staged(best.value, best.stage + k, "candidate", False) for k in range(2))
+        now, following = best.once(), Staged(best.value, best.stage + 1, "candidate", held=False)
         best = _better(pipe, now, following, width)
     if pipe.interval > 2:
         best = _running_best(pipe, best, width)

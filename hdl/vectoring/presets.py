@@ -3,21 +3,31 @@
 from typing import Any
 
 from unbraid.golden.core import CoreConfig
+from unbraid.golden.fixed import Format
+from unbraid.golden.vectoring.correlator import CorrelatorConfig
 from unbraid.golden.vectoring.matrix import MatrixConfig
 from unbraid.golden.vectoring.modulo import ModuloConfig
 from unbraid.golden.vectoring.precoder import PrecoderConfig
+from unbraid.golden.vectoring.probe import ProbeConfig
 from unbraid.golden.vectoring.receiver import ReceiverConfig
+from unbraid.golden.vectoring.sync import ProbeSyncConfig
 from unbraid.hdl.core import Core
 from unbraid.hdl.preset import Preset
+from unbraid.hdl.vectoring.correlator import Correlator
 from unbraid.hdl.vectoring.matrix import MatrixStage
 from unbraid.hdl.vectoring.modulo import Modulo
 from unbraid.hdl.vectoring.precoder import Precoder
+from unbraid.hdl.vectoring.probe import ProbeGenerator
 from unbraid.hdl.vectoring.receiver import Receiver
+from unbraid.hdl.vectoring.sync import ProbeSync
 
 CORES: dict[type[CoreConfig], type[Core[Any]]] = {
+    CorrelatorConfig: Correlator,
     MatrixConfig: MatrixStage,
     ModuloConfig: Modulo,
     PrecoderConfig: Precoder,
+    ProbeConfig: ProbeGenerator,
+    ProbeSyncConfig: ProbeSync,
     ReceiverConfig: Receiver,
 }
 
@@ -65,5 +75,40 @@ PRESETS = [
         item="tones",
         clock_mhz=100,
         shrink=_PER_TONE,
+    ),
+    Preset(
+        "probe-generator",
+        "Probe sequences with scrambler and zero column, 4 lines",
+        ProbeConfig(),
+        item="tones",
+        clock_mhz=100,
+        shrink={"logic": "lower lines"},
+    ),
+    Preset(
+        "probe-sync",
+        "Finds the zero column, then the one-tap equalizer, 2,048 tones",
+        ProbeSyncConfig(),
+        item="tones",
+        clock_mhz=100,
+        shrink=_PER_TONE,
+    ),
+    Preset(
+        "correlator",
+        "Pilot correlator with demapping-error detectors, 4 + 16 sequences",
+        CorrelatorConfig(),
+        item="tones",
+        clock_mhz=100,
+        shrink=_FOLDED | {"logic": "lower unassigned"},
+    ),
+    Preset(
+        "correlator-small",
+        "Pilot correlator with detectors, 2 + 4 sequences, 256 tones",
+        CorrelatorConfig(
+            assigned=2, unassigned=4, length=8, tones=256, fold=8, report=Format(10, 8)
+        ),
+        item="tones",
+        clock_mhz=24,
+        shrink=_FOLDED | {"logic": "lower unassigned"},
+        board="icebreaker",
     ),
 ]

@@ -27,6 +27,17 @@ def slice_point(
     pipe: Pipeline, point: Complex, fraction: int, bits: Staged, bypass: Staged
 ) -> Staged:
     """The label. `point` has `fraction` fraction bits, and was folded unless `bypass`."""
+    x, y = nearest_index(pipe, point, fraction, bits, bypass)
+    options = [
+        pipe.wire("label", lambda x, y, b=b: _label(b, x, y), x, y) for b in range(len(USED))
+    ]
+    return select(pipe, "label", bits, options)
+
+
+def nearest_index(
+    pipe: Pipeline, point: Complex, fraction: int, bits: Staged, bypass: Staged
+) -> Complex:
+    """The nearest point's index, nine stages after `point`."""
     scale = pipe.step("scale", lambda b: lookup(b, SCALE_BITS.tolist(), 3), bits)
     half = pipe.step("half_side", lambda b: lookup(b, (SIDE // 2).tolist(), 6), bits)
     sample = [pipe.step("sample", lambda code, k: code << k, part, scale) for part in point]
@@ -35,14 +46,8 @@ def slice_point(
     out_of_corner = _leave_corner(pipe, sample, index, bits)
     on_black = _leave_white(pipe, sample, index, fraction, half, bypass)
     checkered = pipe.step("checkered", lambda b: lookup(b, IS_CHECKERBOARD.tolist(), 1), bits)
-    x, y = (
-        pipe.step("index", Mux, checkered, *p) for p in zip(on_black, out_of_corner, strict=True)
-    )
-
-    options = [
-        pipe.wire("label", lambda x, y, b=b: _label(b, x, y), x, y) for b in range(len(USED))
-    ]
-    return select(pipe, "label", bits, options)
+    pairs = zip(on_black, out_of_corner, strict=True)
+    return Complex(*(pipe.step("index", Mux, checkered, *pair) for pair in pairs))
 
 
 def _clamp(pipe: Pipeline, index: Staged, half: Staged) -> Staged:

@@ -1,0 +1,239 @@
+"""Probe synchronisation: a joining receiver finds the zero column, then its own equalizer.
+
+A symbol is *quiet* if it has under a quarter of the power of each of the two before it, so neither
+gain nor equalizer need be known. The quietest such symbol of a frame is taken for the marker, and
+lock comes when the next frame's marker is quiet too. Once locked, only the marker's place is
+looked at, and lock is dropped when `PATIENCE` markers in a row are not quiet.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unbraid.golden.core import CoreConfig, Model, Reference, Step, Stream, Write
+from unbraid.golden.errors import require_integer
+from unbraid.golden.fixed import FLAG, Array, Format, to_complex, to_parts
+from unbraid.golden.interface import SATURATIONS, Interface, Table
+from unbraid.golden.record import Batch, Field, Record, select
+from unbraid.golden.vectoring import scrambler
+from unbraid.golden.vectoring.matrix import MAX_TONES, require_signal, tone_field
+from unbraid.golden.vectoring.probe import ELEMENT, EVERY, MAX_LENGTH, last_column_field
+from unbraid.golden.vectoring.receiver import equalizer_fields, split_equalizer
+from unbraid.golden.vectoring.reciprocal import divide
+from unbraid.golden.vectoring.tone_sums import CLASHES, SPACING, ToneSums
+
+__all__ = ["ProbeSyncConfig"]
+
+PATIENCE = 3
+QUIET_SHIFT = 2
+
+
+@dataclass(frozen=True)
+class ProbeSyncConfig(CoreConfig):
+    """Takes the sync symbols' tones, one a clock. Once locked, it gives each tone's one-tap
+    equalizer during the last symbol of every period, ready for the receiver's table.
+
+    length: the longest sequence.
+    """
+
+    tones: int = 2048
+    length: int = 128
+    sample: Format = Format(17, 16)
+
+    def __post_init__(self) -> None:
+        require_integer("tones", self.tones, SPACING + 1, MAX_TONES)
+        require_integer("length", self.length, 2, MAX_LENGTH)
+        require_signal("sample", self.sample)
+
+    @property
+    def total(self) -> Format:
+        """The format of the correlation."""
+        return Format(self.sample.width + 1 + Format.index(self.length).width, self.sample.fraction)
+
+    @property
+    def channel(self) -> Format:
+        """The format of the correlation over the probe (1 + j) / 2."""
+        return Format(self.total.width + 1, self.total.fraction)
+
+    @property
+    def index(self) -> Format:
+        """The format of a place in the period, where the zero column follows the last one."""
+        return Format.unsigned(Format.index(self.length).width + 1)
+
+    @property
+    def power_bits(self) -> int:
+        """A symbol's power stops growing at 2 to this power, which no true symbol passes."""
+        return 2 * self.sample.width - 1 + Format.index(self.tones).width
+
+    @property
+    def interface(self) -> Interface:
+        settings = Record(
+            last_column_field(self.length),
+            EVERY,
+            Field("weight", self.index, "The number of non-zero elements in the line's sequence."),
+            Field("offset", self.index, "How far the upstream index is ahead; under one period."),
+            Field("seed", scrambler.SEED, "The line's scrambler seed."),
+        )
+        element = Record(Field("element", ELEMENT, "+1, -1 or 0."))
+        return Interface(
+            inputs=Record(
+                tone_field(self.tones),
+                Field("last", FLAG, "1 on a sync symbol's last tone."),
+                Field("sample", self.sample, "The FFT's output.", complex=True),
+            ),
+            outputs=Record(tone_field(self.tones), *equalizer_fields()),
+            tables=(
+                Table("settings", settings, "The schedule and the seed."),
+                Table("sequence", element, "The line's own sequence.", self.length),
+            ),
+            status=Record(
+                SATURATIONS,
+                CLASHES,
+                Field("locked", FLAG, "1 while the index can be trusted."),
+                Field(
+                    "index", self.index, "The next symbol's column; the length for the zero one."
+                ),
+                Field("upstream_index", self.index, "The same for the upstream sequence."),
+            ),
+        )
+
+    def model(self) -> "ProbeSyncModel":
+        return ProbeSyncModel(self)
+
+    def reference(self) -> "ProbeSyncReference":
+        return ProbeSyncReference(self)
+
+    def stimulus(self, rng: np.random.Generator, items: int) -> list[Step]:
+        """Short symbols with a marker in every third, which slips once two thirds are sent."""
+        width = SPACING + 1
+        symbols = max(items // width, 10)
+        place = (np.arange(symbols) + (np.arange(symbols) > max(symbols * 2 // 3, 9))) % 3
+        sample = rng.integers(
+            self.sample.lowest, self.sample.highest, (symbols, width, 2), endpoint=True
+        )
+        sample[:, 0] = rng.choice([self.sample.lowest, self.sample.highest], (symbols, 2))
+        sample >>= (
+            rng.integers(self.sample.width, size=(width, 1)) * (np.arange(width) > 0)[:, None]
+        )
+        sample[place == 2] >>= 3
+        codes = {
+            "tone": np.tile(self.tones - 1 - rng.choice(self.tones, width, replace=False), symbols),
+            "last": np.tile(np.arange(width) == width - 1, symbols).astype(np.int64),
+            "sample": sample.reshape(-1, 2),
+        }
+        codes["tone"][-2] = codes["tone"][-3]
+        settings = {
+            "last_column": 1,
+            "every": 1,
+            "weight": rng.integers(1, 4),
+            "offset": rng.integers(3),
+        }
+        settings["seed"] = rng.integers(1, scrambler.SEED.highest)
+        return [
+            Write("settings", {name: np.array([v]) for name, v in settings.items()}, np.array([0])),
+            Write("sequence", {"element": rng.permutation([1, -1])}, np.arange(2)),
+            Stream(codes),
+        ]
+
+
+class MarkerTracker:
+    """The place in the frame, moved on by each symbol's total power."""
+
+    def __init__(self) -> None:
+        self.column, self.at_marker, self.locked = 0, False, False
+        self._periods, self._misses, self._armed = 0, 0, False
+        self._before = [0.0, 0.0]
+        self._candidate = 0.0
+
+    def end_symbol(self, power: float, last_column: int, every: int) -> None:
+        quiet = every > 0 and power * (1 << QUIET_SHIFT) < min(self._before)
+        self._before = [power, self._before[0]]
+        better = quiet and not self.locked and (not self._armed or power < self._candidate)
+        if self.at_marker or better:
+            if quiet:
+                self.locked = self.at_marker and self._armed
+                self._armed, self._misses, self._candidate = True, 0, power
+            elif self.locked and self._misses < PATIENCE - 1:
+                self._misses += 1
+            else:
+                self.locked = self._armed = False
+            self.column, self._periods, self.at_marker = 0, 0, False
+        elif self.column < last_column:
+            self.column += 1
+        else:
+            self.at_marker = 0 < every <= self._periods + 1
+            self.column, self._periods = 0, self._periods + (every > 0)
+
+
+class ProbeSyncModel(Model[ProbeSyncConfig]):
+    def reset(self) -> None:
+        super().reset()
+        form = None if isinstance(self, Reference) else self.config.total
+        self._sums = ToneSums(self.config.tones, (2,), form)
+        self._tracker = MarkerTracker()
+        self._power = 0
+        self._scrambler: Array | None = None
+
+    def status(self) -> Batch:
+        settings, tracker = select(self.tables["settings"], 0), self._tracker
+        index = settings["last_column"] + 1 if tracker.at_marker else tracker.column
+        period = settings["last_column"] + 1 + (settings["every"] > 0)
+        ahead = index + settings["offset"]
+        upstream = (ahead - period * (ahead >= period)) & self.config.index.highest
+        fields = {"clashes": self._sums.clashes, "locked": int(tracker.locked), "index": index}
+        return super().status() | {
+            name: np.array([value])
+            for name, value in (fields | {"upstream_index": upstream}).items()
+        }
+
+    def _process(self, items: Batch) -> Batch:
+        settings = select(self.tables["settings"], 0)
+        column, at_marker, locked, turns = self._follow(items, settings)
+        element = np.sign(self.tables["sequence"]["element"])[column] * (1 - at_marker)
+        terms = scrambler.rotate(items["sample"], -turns) * element[:, None]
+        sums, saturated, taken = self._sums.add(items["tone"], terms, column == 0)
+
+        done = taken & (locked > at_marker) & (column == settings["last_column"])
+        re, im = sums[done].T
+        channel, weight = np.stack([re + im, im - re], axis=1), np.full(len(re), settings["weight"])
+        beyond = np.zeros(len(done), bool)
+        equalizer, beyond[done] = self._equalizer(weight, channel)
+        self._count_saturations(saturated, beyond)
+        return {"tone": items["tone"][done]} | equalizer
+
+    def _follow(self, items: Batch, settings: Batch) -> Array:
+        """For each item: its column, whether it is the marker's, the lock, and its quarter turns."""
+        count, tracker = len(items["tone"]), self._tracker
+        power, state = (items["sample"] ** 2).sum(axis=1), np.zeros((4, count), np.int64)
+        for run in np.split(np.arange(count), np.flatnonzero(items["last"]) + 1):
+            if not run.size:
+                continue
+            start = settings["seed"] if self._scrambler is None else self._scrambler
+            states = scrambler.advance(start, np.arange(len(run) + 1))
+            state[:3, run] = [[tracker.column], [tracker.at_marker], [tracker.locked]]
+            state[3, run], self._scrambler = scrambler.turns(states[:-1]), states[-1]
+            running = np.cumsum(np.concatenate([[self._power], power[run]]))
+            full = np.searchsorted(running, 1 << self.config.power_bits)
+            self._power = running[min(full, len(run))].item()
+            if items["last"][run[-1]]:
+                tracker.end_symbol(
+                    self._power, int(settings["last_column"]), int(settings["every"])
+                )
+                self._power, self._scrambler = 0, None
+        return state
+
+    def _equalizer(self, weight: Array, channel: Array) -> tuple[Batch, Array]:
+        tap, shift, beyond = divide(
+            weight, self.config.index.width + 1, channel, self.config.channel
+        )
+        return {"tap": tap, "shift": shift}, beyond
+
+
+class ProbeSyncReference(ProbeSyncModel, Reference[ProbeSyncConfig]):
+    def _process(self, items: Batch) -> Batch:
+        return super()._process(items | {"sample": to_parts(items["sample"] + 0j)})
+
+    def _equalizer(self, weight: Array, channel: Array) -> tuple[Batch, Array]:
+        direct = to_complex(channel)
+        gain = np.divide(weight, direct, out=np.zeros_like(direct), where=direct != 0)
+        return split_equalizer(gain), np.zeros(len(gain), bool)

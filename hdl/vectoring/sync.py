@@ -1,0 +1,97 @@
+"""Probe synchronisation and the first equalizer."""
+
+import operator
+
+from amaranth import Mux, Signal, Value, signed
+
+from unbraid.golden.vectoring.sync import ProbeSyncConfig
+from unbraid.hdl.arith.counter import count_items
+from unbraid.hdl.arith.fixed import cast
+from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
+from unbraid.hdl.bus.tables import Tables
+from unbraid.hdl.core import Core, Result
+from unbraid.hdl.vectoring.marker import Place, starts_symbol, symbol_power, track
+from unbraid.hdl.vectoring.reciprocal import divide
+from unbraid.hdl.vectoring.scrambler import quarter_turns
+from unbraid.hdl.vectoring.tone_sums import add_to_tone
+
+__all__ = ["ProbeSync"]
+
+
+class ProbeSync(Core[ProbeSyncConfig]):
+    """Takes one tone a clock.
+
+    sample -> symbol power -> marker tracker -> column
+    sample -> descrambler -> times own element -> sums in block RAM -> reciprocal -> equalizer
+    """
+
+    def datapath(self, pipe: Pipeline, item: Staged, tables: Tables) -> Result:
+        config, settings = self.config, tables["settings"]
+        sample, first = Complex.of(item["sample"]), starts_symbol(pipe, item["last"])
+
+        power = symbol_power(pipe, sample, first, config.power_bits)
+        last_column, every, offset, weight = (
+            settings.fetch(name, stage=power.stage + 1)
+            for name in ("last_column", "every", "offset", "weight")
+        )
+        place = track(pipe, power, item["last"], last_column, every)
+
+        element = tables["sequence"].fetch("element", place.column)
+        turns = quarter_turns(pipe, settings.fetch("seed"), first)
+        terms = _despread(pipe, sample, turns, element, place.at_marker)
+        opens = pipe.step("opens", lambda column: column == 0, place.column)
+        sums = add_to_tone(pipe, item["tone"], terms, opens, config.total)
+
+        # Dividing by the probe (1 + j) / 2 is multiplying by 1 - j.
+        re, im = sums.totals
+        channel = Complex(
+            pipe.step("re", operator.add, re, im), pipe.step("im", operator.sub, im, re)
+        )
+        dividend = weight.map(lambda code: cast(code, signed(len(code) + 1)))
+        tap, shift, beyond = divide(pipe, dividend, channel, config.channel)
+
+        def closes(
+            column: Value, at_marker: Value, locked: Value, last: Value, clash: Value
+        ) -> Value:
+            return (column == last) & ~at_marker & locked & ~clash
+
+        emit = pipe.step("emit", closes, *place, last_column, sums.clash)
+        status = _indices(pipe, place, last_column.value, every.value, offset.value)
+        return Result(
+            {"tone": item["tone"], "tap": tap, "shift": shift},
+            [sums.saturated, pipe.wire("beyond", operator.and_, beyond, emit)],
+            emit=emit,
+            status=status | {"clashes": count_items(pipe, "clashes", sums.clash)},
+        )
+
+
+def _despread(
+    pipe: Pipeline, sample: Complex, turns: Staged, element: Staged, at_marker: Staged
+) -> list[Staged]:
+    """The sample turned back, times the element. One quarter turn back is (im, -re)."""
+    odd = turns[0]
+    swapped = [pipe.step("swapped", Mux, odd, *pair) for pair in (sample[::-1], sample)]
+    negated = turns[1], turns.map(Value.xor)
+
+    def term(code: Value, negated: Value, element: Value, at_marker: Value) -> Value:
+        return Mux(at_marker | (element == 0), 0, Mux(negated ^ element[-1], -code, code))
+
+    return [
+        pipe.step("term", term, *each, element, at_marker)
+        for each in zip(swapped, negated, strict=True)
+    ]
+
+
+def _indices(
+    pipe: Pipeline, place: Place, last_column: Value, every: Value, offset: Value
+) -> dict[str, Value]:
+    """The status fields. Each follows the tracker by a few clocks."""
+    index, upstream = (Signal(len(offset), name=name) for name in ("index", "upstream_index"))
+    period, ahead = (Signal(len(offset) + 1, name=name) for name in ("period", "ahead"))
+    pipe.m.d.sync += [
+        index.eq(Mux(place.at_marker.value, last_column + 1, place.column.value)),
+        period.eq(last_column + 1 + every.any()),
+        ahead.eq(index + offset),
+        upstream.eq(Mux(ahead >= period, ahead - period, ahead)),
+    ]
+    return {"locked": place.locked.value, "index": index, "upstream_index": upstream}
