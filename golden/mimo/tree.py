@@ -7,7 +7,7 @@ last axis of (re, im). The same lines serve integer codes and floats.
 
 import numpy as np
 
-from unbraid.golden.fixed import Array, Format, complex_product, round_shift
+from unbraid.golden.fixed import Array, Format, complex_product
 
 RESIDUAL_RANGE = 4
 DROPPED_BITS = 4
@@ -24,8 +24,11 @@ def cancel(target: Array, coupling: Array, symbol: Array) -> Array:
 
 
 def square(residual: Array, precision: int) -> Array:
-    """The partial-distance block's second half, on codes: what a residual adds to the distance."""
-    return round_shift(residual_format(precision).saturate(residual)[0] ** 2, DROPPED_BITS)
+    """The partial-distance block's second half, on codes: what a residual adds to the distance.
+
+    Low bits are cut off and not rounded, as that bias is the same for every candidate.
+    """
+    return residual_format(precision).saturate(residual)[0] ** 2 >> DROPPED_BITS
 
 
 def select_child(target: Array, diagonal: Array, per_axis: int) -> tuple[Array, Array]:

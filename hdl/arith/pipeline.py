@@ -4,12 +4,13 @@ A datapath is written as a chain of `step`s. Operands from earlier stages are de
 latest one, so no register is numbered by hand and a new stage never misaligns another.
 """
 
+import itertools
 from collections.abc import Callable, Collection, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
-from amaranth import Module, Mux, Signal, Value
+from amaranth import Const, Module, Mux, Signal, Value
 
 
 @dataclass(eq=False)
@@ -75,7 +76,12 @@ class Pipeline:
         self.interval = interval
         self._valid = [Signal(name="valid")]
         self._phase = Staged(Signal(range(interval + 1), name="phase"), 0, "phase", held=False)
+        self._numbers = itertools.count()
         self._loads: list[tuple[Value | None, Any]] = []
+
+    def add(self, name: str, component: Any) -> None:
+        """Add a submodule, under a name that timing reports and waveforms can show."""
+        self.m.submodules[f"{name}_{next(self._numbers)}"] = component
 
     def valid(self, stage: int) -> Staged:
         """High for the first clock that an item spends in `stage`."""
@@ -92,6 +98,8 @@ class Pipeline:
     def delay(self, staged: Staged, stage: int) -> Staged:
         """`staged` as it is in a later stage. Delays of one `Staged` share their registers."""
         assert stage >= staged.stage, f"{staged.name} is not ready in stage {stage}"
+        if isinstance(staged.value, Const):
+            return Staged(staged.value, stage, staged.name)
         while staged.stage < stage:
             clocks = min(stage - staged.stage, self.interval if staged.held else 1)
             if clocks not in staged._delayed:
@@ -137,7 +145,7 @@ class Pipeline:
         m, phase = self.m, self._phase.value
         following = Signal.like(phase, init=self.interval, name="phase_following")
         m.d.comb += phase.eq(Mux(self._valid[0], 0, following))
-        m.d.sync += following.eq(phase + (phase != self.interval))
+        m.d.sync += following.eq(Mux(self._valid[0], 1, following + (following != self.interval)))
         for enable, load in self._loads:
             with nullcontext() if enable is None else m.If(enable):
                 m.d.sync += load

@@ -16,7 +16,7 @@ def multiply(pipe: Pipeline, name: str, a: Staged, b: Staged) -> Staged:
     """`a` * `b` on a multiplier of its own."""
     stage = max(a.stage, b.stage)
     multiplier = Multiplier(a.value.shape(), b.value.shape())
-    pipe.m.submodules += multiplier
+    pipe.add(f"{name}_multiplier", multiplier)
     pipe.m.d.comb += [
         multiplier.a.eq(pipe.delay(a, stage).value),
         multiplier.b.eq(pipe.delay(b, stage).value),
@@ -97,6 +97,9 @@ def matrix_product(
     For an entry a + jb and an element c + jd, the product is (k - b(c + d)) + j(k + a(d - c))
     with k = (a + b)c. The adders in front make each operand one bit wider.
     """
+    # Delaying an early element before the adders takes a third of the registers that it would after.
+    stage = max(each.stage for each in (*vector, *matrix[0]))
+    vector = [Complex(*(pipe.delay(part, stage) for part in x)) for x in vector]
     plus = [pipe.step(f"{name}_plus", operator.add, x.re, x.im) for x in vector]
     minus = [pipe.step(f"{name}_minus", operator.sub, x.im, x.re) for x in vector]
     sums: list[list[Term]] = []

@@ -19,6 +19,8 @@ from unbraid.hdl.bus.flow import Admission
 from unbraid.hdl.bus.layout import record_layout
 from unbraid.hdl.bus.ram import BlockRam
 
+LARGE_TABLE = 1024
+
 
 class TablePort:
     """The datapath's side of one table.
@@ -26,8 +28,6 @@ class TablePort:
     A core that keeps a table's contents in its own state takes `staging` and `row` in the clock
     when `commit(stage)` is high. Others only call `fetch`.
     """
-
-    FETCH_STAGES = 1 + BlockRam.LATENCY
 
     def __init__(self, pipe: Pipeline, table: Table) -> None:
         self._pipe = pipe
@@ -38,6 +38,8 @@ class TablePort:
         commit = Signal(name=f"{name}_commit", reset_less=True)
         self._commit = Staged(commit, 0, commit.name, held=False)
         self._last_stage = 0
+        # A large table is spread over the chip, so its data gets a clock just for the way.
+        self._fetch_stages = 1 + BlockRam.LATENCY + (table.rows >= LARGE_TABLE)
 
     def commit(self, stage: int) -> Staged:
         """High for one clock as a commit passes `stage`."""
@@ -49,13 +51,13 @@ class TablePort:
     ) -> Staged:
         """A field of row `index`, or a `part` of its first axis. A register takes no index.
 
-        It arrives in `stage`, or `FETCH_STAGES` after the index if that is later. Each call makes
+        It arrives in `stage`, or as soon after the index as it can. Each call makes
         its own storage, so fetch a field once, for the first stage that needs it.
         """
         source = self.staging[field] if part is None else self.staging[field][part]
         if index is None or self._table.rows == 1:
             return self._register(field, source, stage)
-        return self._memory(field, source, index, max(stage - self.FETCH_STAGES, index.stage))
+        return self._memory(field, source, index, max(stage - self._fetch_stages, index.stage))
 
     def _register(self, name: str, source: Any, stage: int) -> Staged:
         held = Signal(source.shape(), name=name, reset_less=True)
@@ -70,14 +72,15 @@ class TablePort:
         )
         ram = BlockRam(len(Value.cast(source)), self._table.row_bits, single_port=True)
         fetched = Signal(source.shape(), name=name)
-        pipe.m.submodules += ram
+        pipe.add(f"{name}_ram", ram)
         pipe.m.d.comb += [
             ram.read_address.eq(address.value),
             ram.write_enable.eq(self.commit(address.stage).value),
             ram.write_data.eq(source),
             Value.cast(fetched).eq(ram.read_data),
         ]
-        return Staged(fetched, start + self.FETCH_STAGES, name, index.held)
+        read = Staged(fetched, address.stage + BlockRam.LATENCY, name, index.held)
+        return pipe.delay(read, start + self._fetch_stages)
 
 
 class Tables:

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
-from amaranth import Cat, Mux, Value
+from amaranth import Cat, Mux
 
 from unbraid.golden.mimo.detector import DetectorConfig
 from unbraid.hdl.arith.lookup import choose, lookup
 from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
 from unbraid.hdl.bus.tables import TablePort, Tables
 from unbraid.hdl.core import Core, Result
+from unbraid.hdl.mimo.distance import amplitude
 from unbraid.hdl.mimo.identifier import Candidate, identify
 from unbraid.hdl.mimo.labels import label_of
 from unbraid.hdl.mimo.soft import margins, to_llrs
@@ -56,7 +57,7 @@ class Detector(Core[DetectorConfig]):
                 for where in zip(present, level, strict=True)
             ]
 
-        re, im = (by_stream("symbol", [s[k].map(_amplitude) for s in symbols]) for k in range(2))
+        re, im = (by_stream("symbol", [s[k].map(amplitude) for s in symbols]) for k in range(2))
         labels = by_stream("bits", [label_of(pipe, s, per_axis, config.labels) for s in symbols])
         outputs = {
             "symbol": [Complex(*each) for each in zip(re, im, strict=True)],
@@ -83,7 +84,3 @@ class Detector(Core[DetectorConfig]):
                 )
         llrs = to_llrs(pipe, config, found, table.fetch("weight", tone), limits)
         return [pipe.wire("llr", Cat, *llrs[k : k + bits]) for k in range(0, len(llrs), bits)]
-
-
-def _amplitude(index: Value) -> Value:
-    return Cat(1, index).as_signed()

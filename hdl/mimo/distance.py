@@ -1,6 +1,6 @@
 """The partial-distance block: cancel decided symbols with shifts and adds, and square residuals.
 
-An amplitude 2t + 1 travels as its *index* t, in two's complement. Inverting t negates it.
+An amplitude travels as an *index*: a top bit that is 1 if it is negative, above (|amplitude| - 1) / 2.
 """
 
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from amaranth import Cat, Value, signed, unsigned
 
 from unbraid.golden.mimo.tree import DROPPED_BITS, RESIDUAL_RANGE, residual_format
-from unbraid.hdl.arith.fixed import cast, round_shift, saturate
+from unbraid.hdl.arith.fixed import cast, saturate
 from unbraid.hdl.arith.lookup import choose
 from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
 from unbraid.hdl.arith.products import multiply
@@ -31,25 +31,40 @@ class Multiples:
             pipe.step("multiple", lambda x, times=times: cast(times(x), shape), entry)
             for times in sums[: 1 << per_axis - 1]
         ]
+        self._taken: dict[tuple[Staged, Staged, bool], Staged] = {}
 
     def take_from(self, target: Staged, index: Staged, *, add: bool = False) -> Staged:
-        """`target` less the entry times an amplitude, or plus it if `add`."""
+        """`target` less the entry times an amplitude, or plus it if `add`. Lanes that ask for the
+        same thing share the adder."""
+        pipe, key = self._pipe, (target, index, add)
+        if key not in self._taken:
+            size = pipe.step("multiple", lambda t, *odd: choose(t[:-1], odd), index, *self._odd)
+            subtract = pipe.delay(index, size.stage).map(lambda t: t[-1] if add else ~t[-1])
+            self._taken[key] = pipe.step("target", add_or_subtract, target, size, subtract)
+        return self._taken[key]
 
-        def by_size(index: Value, *odd: Value) -> Value:
-            return choose(index[:-1] ^ index[-1].replicate(len(index) - 1), odd)
 
-        size = self._pipe.step("multiple", by_size, index, *self._odd)
-        subtract = index.map(lambda t: t[-1] if add else ~t[-1])
-        return self._pipe.step("target", add_or_subtract, target, size, subtract)
+def cancel(
+    pipe: Pipeline, target: Complex, couplings: Sequence[Sequence[Multiples]], path: Sequence[Complex]
+) -> Complex:
+    """`target` less each coupling times its symbol. A coupling is the multiples of its two parts.
+
+    Each term is taken as late as can be, so that narrow indices wait and wide targets do not.
+    """
+    stage = path[-1].stage - 2 * (len(path) - 1)
+    for (re, im), symbol in zip(couplings, path, strict=True):
+        quadrature, in_phase = pipe.delay(symbol.im, stage), pipe.delay(symbol.re, stage + 1)
+        target = Complex(
+            re.take_from(im.take_from(target.re, quadrature, add=True), in_phase),
+            im.take_from(re.take_from(target.im, quadrature), in_phase),
+        )
+        stage += 2
+    return target
 
 
-def cancel(target: Complex, coupling: Sequence[Multiples], symbol: Complex) -> Complex:
-    """`target` - coupling * symbol, where `coupling` is the multiples of its two parts."""
-    re, im = coupling
-    return Complex(
-        im.take_from(re.take_from(target.re, symbol.re), symbol.im, add=True),
-        re.take_from(im.take_from(target.im, symbol.re), symbol.im),
-    )
+def amplitude(index: Value) -> Value:
+    """The odd integer that an index stands for."""
+    return Cat(1, index[:-1] ^ index[-1].replicate(len(index) - 1), index[-1]).as_signed()
 
 
 def square(pipe: Pipeline, residual: Staged, precision: int) -> Staged:
@@ -57,7 +72,7 @@ def square(pipe: Pipeline, residual: Staged, precision: int) -> Staged:
     near = pipe.step("residual", lambda code: saturate(code, residual_format(precision)), residual)
     shape = unsigned((RESIDUAL_RANGE**2 << 2 * precision - DROPPED_BITS).bit_length())
     exact = multiply(pipe, "square", near, near)
-    return pipe.step("square", lambda code: cast(round_shift(code, DROPPED_BITS), shape), exact)
+    return exact.map(lambda code: cast(code.shift_right(DROPPED_BITS), shape))
 
 
 def total(pipe: Pipeline, squares: Sequence[Staged], width: int) -> Staged:

@@ -5,6 +5,7 @@ from amaranth import Cat, Const, Value
 from unbraid.golden.mimo.labels import label_rules
 from unbraid.hdl.arith.lookup import choose, lookup
 from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
+from unbraid.hdl.mimo.distance import amplitude
 
 
 def label_of(pipe: Pipeline, symbol: Complex, per_axis: Staged, labeling: str) -> Staged:
@@ -12,8 +13,8 @@ def label_of(pipe: Pipeline, symbol: Complex, per_axis: Staged, labeling: str) -
     most = len(symbol.re.value)
 
     def for_size(size: int, parts: tuple[Value, Value]) -> Value:
-        # An index in two's complement is a rank in offset binary with its top bit inverted.
-        ranks = [part[:size] ^ (1 << size - 1) for part in parts]
+        # The rank counts from the lowest amplitude.
+        ranks = [amplitude(part)[1 : size + 1] ^ (1 << size - 1) for part in parts]
         bits = [lookup(ranks[axis], bit.tolist(), 1) for axis, bit in label_rules(size, labeling)]
         return Cat(*bits, Const(0, 2 * (most - size)))
 

@@ -33,7 +33,8 @@ class Selector:
             )
 
         def index(used: Value, *signs: Value) -> Value:
-            # Offset binary to two's complement: all but the sign and its copies are inverted.
-            return (Cat(signs) ^ used[1:]).as_signed()
+            # A move in the same direction as the first one makes the amplitude larger.
+            outward = Cat(sign == signs[-1] for sign in signs[:-1])
+            return Cat(outward & used[1:], signs[-1])
 
         return pipe.step("index", index, self._in_use, *negative), target

@@ -1,11 +1,13 @@
 """The tree search: lanes that each follow one candidate a clock from the first level to the last."""
 
 from dataclasses import dataclass
+from functools import cache
 
 from amaranth import Cat, Const, Value, signed
 
 from unbraid.golden.mimo.detector import DetectorConfig, coupling_index
 from unbraid.hdl.arith.fixed import cast
+from unbraid.hdl.arith.lookup import lookup
 from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
 from unbraid.hdl.bus.tables import TablePort
 from unbraid.hdl.mimo.distance import Multiples, cancel, square, total
@@ -44,23 +46,18 @@ def search(
     targets = [Complex(*(part.map(lambda code: cast(code, shape)) for part in each)) for each in z]
 
     own = Multiples(pipe, diagonal[0], most)
-    first_points = _first_points(pipe, config, start - 1)
-    # Lanes share amplitudes at the first level, and so share their squares.
-    first_squares = {
-        index: square(pipe, own.take_from(targets[0][axis], index), config.precision)
-        for axis in range(2)
-        for index in dict.fromkeys(point[axis] for point in first_points)
-    }
+
+    @cache  # Lanes share amplitudes at the first level, and so share their squares.
+    def first_square(target: Staged, index: Staged) -> Staged:
+        return square(pipe, own.take_from(target, index), config.precision)
 
     lanes = []
-    for point in first_points:
-        path, left, squares = [point], list(targets), [first_squares[index] for index in point]
+    for point in _first_points(pipe, config, start - 1):
+        path, squares = [point], list(map(first_square, targets[0], point))
         for level in range(1, config.streams):
-            for later in range(level, config.streams):
-                left[later] = cancel(
-                    left[later], coupling[coupling_index(later, level - 1)], path[-1]
-                )
-            indices, residuals = zip(*map(selectors[level].best_child, left[level]), strict=True)
+            row = [coupling[coupling_index(level, earlier)] for earlier in range(level)]
+            left = cancel(pipe, targets[level], row, path)
+            indices, residuals = zip(*map(selectors[level].best_child, left), strict=True)
             path.append(Complex(*indices))
             squares += [square(pipe, residual, config.precision) for residual in residuals]
         outside = pipe.step("outside", _outside, in_use, *point)
@@ -73,14 +70,16 @@ def _first_points(pipe: Pipeline, config: DetectorConfig, stage: int) -> list[Co
     """Each lane's point at the first level. Lanes with the same amplitude get the same object."""
     most, side = config.per_axis, 1 << config.per_axis
     lane_bits = (config.candidates - 1).bit_length()
+    by_rank = [*reversed(range(side // 2, side)), *range(side // 2)]
 
     def index(lane: int, axis: int) -> Staged:
+        if lane_bits >= (axis + 1) * most:
+            return Staged(Const(by_rank[lane // side**axis % side], most), stage, "first")
+
         def of(phase: Value) -> Value:
             rank = Cat(Const(lane, lane_bits), phase).word_select(axis, most)
-            return (rank ^ side // 2).as_signed()
+            return lookup(rank, by_rank, most)
 
-        if lane_bits >= (axis + 1) * most:
-            return Staged(of(Const(0)), stage, "first")
         return pipe.step("first", of, pipe.phase(stage - 1))
 
     in_phase = [index(lane, 0) for lane in range(min(config.candidates, side))]
@@ -88,7 +87,6 @@ def _first_points(pipe: Pipeline, config: DetectorConfig, stage: int) -> list[Co
     return [Complex(re, im) for im in quadrature for re in in_phase]
 
 
-def _outside(in_use: Value, *indices: Value) -> Value:
+def _outside(in_use: Value, re: Value, im: Value) -> Value:
     """Whether an index needs a bit that the constellation does not have."""
-    sizes = [t[:-1] ^ t[-1].replicate(len(t) - 1) for t in indices]
-    return ((sizes[0] | sizes[1]) & ~in_use[1:]).any()
+    return ((re[:-1] | im[:-1]) & ~in_use[1:]).any()

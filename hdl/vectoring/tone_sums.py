@@ -28,7 +28,7 @@ def add_to_tone(
     m, clash = pipe.m, _recurs(pipe, tone)
     read = max(each.stage for each in (*terms, first)) - BlockRam.LATENCY
     ram = BlockRam(len(terms) * form.width, len(tone.value))
-    m.submodules += ram
+    pipe.add("sums", ram)
 
     totals, flags = [], []
     for k, term in enumerate(terms):

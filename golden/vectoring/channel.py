@@ -1,0 +1,57 @@
+"""Check a channel, and find the lines that can be served on each tone."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unbraid.golden.errors import require, require_finite
+from unbraid.golden.fixed import Array
+from unbraid.golden.vectoring.matrix import MAX_LINES, MAX_TONES
+
+SINGULAR = 1e-6
+"""The ratio of least to greatest singular value under which a tone is singular."""
+
+
+def check_channel(channel: ArrayLike, name: str = "the channel") -> Array:
+    """`channel` as complex doubles by (tone, receiver, transmitter)."""
+    array = np.asarray(channel)
+    shape = array.shape
+    require(array.dtype.kind in "iufc", f"{name} must hold numbers")
+    tones_last = len(shape) == 3 and shape[0] == shape[1]
+    require(
+        len(shape) == 3 and shape[1] == shape[2],
+        f"{name} must have the shape (tones, lines, lines), not {shape}"
+        + ("; move the tones to the first axis" if tones_last else ""),
+    )
+    require(2 <= shape[1] <= MAX_LINES, f"{name} must have 2 to {MAX_LINES} lines, not {shape[1]}")
+    require(1 <= shape[0] <= MAX_TONES, f"{name} must have 1 to {MAX_TONES:,} tones, not {shape[0]:,}")
+    require_finite(name, array)
+    return array.astype(complex)
+
+
+def among(channel: Array, lines: Array) -> Array:
+    """The channel with zeros in the row and column of each line that `lines` (tone, line) leaves out."""
+    return channel * lines[:, :, None] * lines[:, None, :]
+
+
+def live_lines(channel: Array) -> Array:
+    """By (tone, line): false for an idle line, whose row or column is zero."""
+    return np.logical_and(channel.any(axis=1), channel.any(axis=2))
+
+
+def extreme_gains(channel: Array, live: Array) -> tuple[Array, Array]:
+    """Each tone's least and greatest singular value, among its live lines."""
+    values = np.linalg.svd(among(channel, live), compute_uv=False)
+    return values[np.arange(len(live)), np.maximum(live.sum(axis=1) - 1, 0)], values[:, 0]
+
+
+def servable(channel: Array) -> Array:
+    """By (tone, line): false for an idle line, and for every line of a singular tone."""
+    live = live_lines(channel)
+    norms = np.linalg.norm(among(channel, live), axis=2, keepdims=True)
+    least, greatest = extreme_gains(channel / np.where(norms > 0, norms, 1), live)
+    return live & (least > SINGULAR * greatest)[:, None]
+
+
+def invert_among(channel: Array, lines: Array) -> Array:
+    """Each tone's inverse among `lines`, with zeros for the others."""
+    return among(np.linalg.inv(among(channel, lines) + ~lines[:, None] * np.eye(lines.shape[1])), lines)

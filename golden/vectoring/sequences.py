@@ -1,0 +1,87 @@
+"""Orthogonal probe sequences, and their assignment to lines."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import circulant
+
+from unbraid.golden.errors import InputError, require, require_integer
+from unbraid.golden.fixed import Array
+
+__all__ = ["LENGTHS", "Assignment", "assign", "orthogonal_set"]
+
+LENGTHS = (2, *range(4, 129, 4), 256, 512)
+_DRAWS = 200
+
+# For the lengths that Paley's constructions over prime fields miss: four symmetric circulants whose
+# squares sum to a multiple of the identity. Each first row is +, this half, and its mirror image.
+_WILLIAMSON = {
+    52: ("-++--+", "++-+--", "-+--++", "-----+"),
+    92: ("-+-+--++-++", "++-++---+-+", "+-++++---++", "++--+----+-"),
+    100: ("----++-+++-+", "+-++--+-+--+", "++----+----+", "+-----+-+-+-"),
+    116: ("--++----+-++++", "--+---+-+--+++", "-+++-+++--+-++", "+--++-+-++++--"),
+}
+
+
+def orthogonal_set(length: int) -> Array:
+    """A Hadamard matrix: `length` rows of +1 and -1, each orthogonal to every other."""
+    require(length in LENGTHS, f"a sequence's length must be a multiple of 4 up to 128, or 2, 256 or 512, not {length!r}")
+    doubling = np.array([[1, 1], [1, -1]])
+    if length == 2:
+        return doubling
+    if length in _WILLIAMSON:
+        halves = [[1 if sign == "+" else -1 for sign in half] for half in _WILLIAMSON[length]]
+        a, b, c, d = (circulant([1, *half, *half[::-1]]) for half in halves)
+        return np.block([[a, b, c, d], [-b, a, -d, c], [-c, d, a, -b], [-d, -c, b, a]])
+    if _is_prime(length - 1):
+        return _conference(length - 1) + np.eye(length, dtype=int)
+    if length % 8 == 0:
+        return np.kron(doubling, orthogonal_set(length // 2))
+    identity = np.eye(length // 2, dtype=int)
+    return np.kron(_conference(length // 2 - 1), doubling) + np.kron(identity, [[1, -1], [-1, -1]])
+
+
+def _is_prime(number: int) -> bool:
+    return all(number % factor for factor in range(2, math.isqrt(number) + 1))
+
+
+def _conference(prime: int) -> Array:
+    """Paley's matrix of quadratic residues, with a border: skew if `prime` is 3 mod 4."""
+    residue = np.full(prime, -1)
+    residue[np.arange(prime) ** 2 % prime], residue[0] = 1, 0
+    matrix = np.pad(circulant(residue), ((1, 0), (1, 0)), constant_values=1)
+    matrix[1:, 0], matrix[0, 0] = residue[-1], 0
+    return matrix
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """Rows of one orthogonal set: those that lines send, and those that nobody does."""
+
+    assigned: Array
+    unassigned: Array
+
+
+def hidden_pairs(unassigned: Array) -> int:
+    """The pairs of symbols whose errors can cancel in every unassigned row, and so go unseen."""
+    overlap = np.abs(np.triu(unassigned.T @ unassigned, 1))
+    return int(np.count_nonzero(overlap == len(unassigned)))
+
+
+def assign(
+    length: int, lines: int, unassigned: int, rng: np.random.Generator, *, checked: bool = True
+) -> Assignment:
+    """Choose rows at random. If `checked`, the choice has no `hidden_pairs`."""
+    rows = orthogonal_set(length)
+    require_integer("the number of assigned sequences", lines, 1, length - 1)
+    require_integer("the number of unassigned sequences", unassigned, 1, length - lines)
+    for _ in range(_DRAWS):
+        chosen = rng.permutation(rows)
+        choice = Assignment(chosen[:lines], chosen[lines : lines + unassigned])
+        if not checked or hidden_pairs(choice.unassigned) == 0:
+            return choice
+    raise InputError(
+        f"{unassigned} unassigned sequences of length {length} cannot show every pair of demapping "
+        "errors: use more of them, or shorter ones"
+    )

@@ -1,0 +1,160 @@
+"""The vectoring link: design or learn the tables, send data, and measure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unbraid.golden.errors import require
+from unbraid.golden.fixed import Array
+from unbraid.golden.vectoring.loading import Loading
+from unbraid.golden.vectoring.modulo import fold_values
+from unbraid.golden.vectoring.spectrum import load_bits, rate_mbps, to_db
+from unbraid.golden.vectoring.upstream import successive_snr
+from unbraid.sim.engine import Engine, get_engine
+from unbraid.sim.links.vectoring.data import DataPath, Traffic
+from unbraid.sim.links.vectoring.learning import History, Learner
+from unbraid.sim.links.vectoring.medium import Medium, make_medium
+from unbraid.sim.links.vectoring.scenario import Scenario
+from unbraid.sim.progress import Progress, silent
+
+__all__ = ["VectorResult", "run_vector"]
+
+QAM_SYMBOLS = 600_000
+MOST_DEFAULT_SYMBOLS = 4096
+MAX_KEPT = 1 << 25
+_SHOWN = 1 << 18
+_CHUNK = 1 << 19  # Matrix entries at a time.
+
+
+@dataclass(frozen=True)
+class VectorResult:
+    """Arrays are by (tone, line) unless they say otherwise.
+
+    bits: the loading of each scheme. "mixed" is the one that was run; the others, and "perfect"
+        (the same scheme with perfect knowledge), are computed from the true channel.
+    symbols, symbol_errors: QAM symbols, the latter by line.
+    power: the measured mean of |x|^2.
+    rounding_db: the precoder's rounding noise over its output, on the worst line.
+    traffic: the first symbols, or all of them if they were to be kept.
+    """
+
+    scenario: Scenario
+    engine: str
+    medium: Medium
+    legacy: tuple[int, ...]
+    loading: Loading
+    bits: dict[str, Array]
+    symbols: int
+    symbol_errors: Array
+    power: Array
+    rounding_db: float
+    saturations: int
+    rtl_mismatches: int
+    traffic: Traffic
+    history: History | None
+
+    @property
+    def rate_mbps(self) -> dict[str, Array]:
+        return {scheme: rate_mbps(bits) for scheme, bits in self.bits.items()}
+
+
+def run_vector(
+    scenario: Scenario | None = None,
+    channel: ArrayLike | None = None,
+    *,
+    engine: str | Engine = "rtl",
+    keep_traffic: bool = False,
+    progress: Progress = silent,
+) -> VectorResult:
+    """Run a scenario on its own cable, or on `channel`, by (tone, receiver, transmitter)."""
+    scenario, engine = scenario or Scenario(), get_engine(engine)
+    medium = make_medium(scenario, channel)
+    scenario.joining_lines(medium.lines)
+    most = MAX_KEPT // (medium.tones * medium.lines)
+    require(
+        not keep_traffic or (scenario.symbols or 0) <= most,
+        f"at most {most:,} symbols of this size can be saved, not {scenario.symbols or 0:,}",
+    )
+    progress("Building the cores", 0, 1)
+    path, history = DataPath(scenario, medium, engine), None
+    progress("Building the cores", 1, 1)
+
+    if scenario.csi == "learned":
+        learner = Learner(scenario, medium, engine, np.random.default_rng([scenario.seed, 1]))
+        learner.run(path, progress)
+        medium, history = learner.medium.only(learner.present), learner.history
+    perfect = path.design(medium.channel, medium.noise)
+    if history is None:
+        path.load(perfect)
+    bits = _other_schemes(scenario, medium, path, perfect) | {"mixed": path.loading.bits}
+
+    loaded = int(np.count_nonzero(path.loading.bits))
+    symbols = scenario.symbols or (min(-(-QAM_SYMBOLS // loaded), MOST_DEFAULT_SYMBOLS, most) if loaded else 1)
+    meter, rng = _Meter(medium, path.loading), np.random.default_rng([scenario.seed, 2])
+    kept, step = [], max(1, _CHUNK // medium.channel.size)
+    for done in range(0, symbols, step):
+        progress("Data symbols", done, symbols)
+        traffic = path.send(medium, min(step, symbols - done), rng)
+        meter.add(traffic)
+        if keep_traffic or done * medium.tones * medium.lines < _SHOWN:
+            kept.append(traffic)
+
+    return VectorResult(
+        scenario=scenario,
+        engine=engine.name,
+        medium=medium,
+        legacy=path.legacy,
+        loading=path.loading,
+        bits={name: bits[name] for name in ("none", "linear", "mixed", "thp", "crosstalk_free", "perfect")},
+        symbols=symbols * loaded,
+        symbol_errors=meter.errors,
+        power=meter.energy / symbols,
+        rounding_db=meter.rounding_db,
+        saturations=path.saturations(),
+        rtl_mismatches=engine.mismatches,
+        traffic=Traffic(*map(np.concatenate, zip(*(vars(each).values() for each in kept), strict=True))),
+        history=history,
+    )
+
+
+def _other_schemes(scenario: Scenario, medium: Medium, path: DataPath, perfect: Loading) -> dict[str, Array]:
+    heard = np.abs(medium.channel) ** 2 * medium.power_limit[:, None, None]
+    own = heard.diagonal(axis1=1, axis2=2)
+    crosstalk = (heard * (1 - np.eye(medium.lines))).sum(axis=2)
+    bits = {
+        "none": load_bits(own / (medium.noise + crosstalk), scenario.gap_db),
+        "crosstalk_free": load_bits(medium.alone * medium.power_limit[:, None] / medium.noise, scenario.gap_db),
+        "perfect": perfect.bits,
+    }
+    if scenario.direction == "up":
+        snr = successive_snr(medium.channel, medium.noise, medium.power_limit)
+        return bits | {"linear": perfect.bits, "thp": load_bits(snr, scenario.gap_db)}
+    for name, legacy in (("linear", tuple(range(1, medium.lines + 1))), ("thp", ())):
+        same = legacy == path.legacy
+        bits[name] = (perfect if same else path.design(medium.channel, medium.noise, legacy=legacy)).bits
+    return bits
+
+
+class _Meter:
+    """Sums errors, power and rounding noise over the traffic."""
+
+    def __init__(self, medium: Medium, loading: Loading) -> None:
+        self._loading = loading
+        self._undo = np.linalg.pinv(loading.exact)
+        self.errors, self.energy = np.zeros(medium.lines, int), np.zeros(loading.bits.shape)
+        self._rounding = np.zeros(medium.lines)
+
+    def add(self, traffic: Traffic) -> None:
+        self.errors += traffic.wrong.sum(axis=(0, 1))
+        self.energy += (np.abs(traffic.x) ** 2).sum(axis=0)
+        # The modulo may choose any lattice point, so compare with the exact output for its choice.
+        x, sent = traffic.x.transpose(1, 2, 0), traffic.sent.transpose(1, 2, 0)
+        offset = self._undo @ x - sent
+        lattice = sent + offset - fold_values(offset, self._loading.period[..., None])
+        self._rounding += (np.abs(x - self._loading.exact @ lattice) ** 2).sum(axis=(0, 2))
+
+    @property
+    def rounding_db(self) -> float:
+        total = self.energy.sum(axis=0)
+        return float(to_db((self._rounding / np.where(total > 0, total, 1)).max()))

@@ -1,0 +1,148 @@
+"""The cable as the simulation knows it. The cores and the controller see only its samples."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unbraid.golden.errors import require
+from unbraid.golden.fixed import Array
+from unbraid.golden.vectoring import spectrum
+from unbraid.golden.vectoring.channel import among, check_channel
+from unbraid.golden.vectoring.matrix import MAX_LINES, MAX_TONES
+from unbraid.golden.vectoring.precoder import FULL_POWER
+from unbraid.golden.vectoring.receiver import ReceiverConfig
+from unbraid.golden.vectoring.spectrum import TONE_SPACING, from_db, to_db
+from unbraid.sim.arrays import read_arrays
+from unbraid.sim.cable import cable_channel, direct_path
+from unbraid.sim.links.vectoring.scenario import Scenario
+from unbraid.sim.noise import gaussian
+from unbraid.sim.touchstone import is_touchstone, read_touchstone, resample
+
+DEFAULT_LINES = 4
+DEFAULT_SNR_DB = 40
+_CREST = 4
+
+
+@dataclass(frozen=True)
+class Medium:
+    """samples = channel @ x + noise, with x and the samples on the cores' scales.
+
+    scale: each receiver's gain control: its row of `channel` over that of the channel as given.
+    thermal: each receiver's noise power.
+    power_limit: by tone, for every line.
+    alone: by (tone, line), the power gain of each line with no other in the cable.
+    frequency, unit_dbm_hz: the tones in Hz, and the density of x of power 1, where they are known.
+    """
+
+    channel: Array
+    scale: Array
+    thermal: Array
+    power_limit: Array
+    alone: Array
+    frequency: Array | None = None
+    unit_dbm_hz: float | None = None
+
+    @property
+    def tones(self) -> int:
+        return len(self.channel)
+
+    @property
+    def lines(self) -> int:
+        return self.channel.shape[1]
+
+    @property
+    def noise(self) -> Array:
+        """By (tone, line), with room for the rounding of the samples."""
+        return np.tile(self.thermal + ReceiverConfig.sample.step**2, (self.tones, 1))
+
+    def carry(self, x: Array, rng: np.random.Generator) -> Array:
+        """The samples for x by (symbol, tone, line)."""
+        heard = (self.channel @ x.transpose(1, 2, 0)).transpose(2, 0, 1)
+        return heard + gaussian(rng, x.shape) * np.sqrt(self.thermal)
+
+    def only(self, present: Array) -> Self:
+        """With the other lines unplugged."""
+        channel = among(self.channel, present[None])
+        return dataclasses.replace(self, channel=channel, alone=self.alone * present)
+
+    def drifted(self, drift_db: float, rng: np.random.Generator) -> Self:
+        """Every path changed by a random factor of that relative power, the same on all tones."""
+        change = gaussian(rng, self.channel.shape[1:]) * np.sqrt(from_db(drift_db))
+        return dataclasses.replace(self, channel=self.channel * (1 + change))
+
+    def opposite(self) -> Self:
+        """The other direction of a reciprocal cable, with the same gains at the receivers."""
+        channel = self.channel.swapaxes(1, 2) * self.scale[:, None] / self.scale
+        return dataclasses.replace(self, channel=channel)
+
+
+def make_medium(scenario: Scenario, channel: ArrayLike | None = None) -> Medium:
+    """The scenario's cable model or file, or else the given `channel`."""
+    plain, frequency, direct = _source(scenario, channel)
+    lines = plain.shape[1]
+    require(scenario.lines in (None, lines), f"lines is {scenario.lines}, but the channel has {lines}")
+    largest = float(np.abs(plain).max()) or 1.0
+    require(1e-300 < largest < 1e300, "the channel's scale must lie from 1e-300 to 1e300")
+    alone = np.abs((plain.diagonal(axis1=1, axis2=2) if direct is None else direct) / largest) ** 2
+
+    if frequency is None or scenario.snr is not None:
+        snr = from_db(DEFAULT_SNR_DB if scenario.snr is None else scenario.snr)
+        deviation = largest * np.sqrt((alone.mean() or 1) * FULL_POWER / snr)
+        limit, unit_dbm_hz = np.full(len(plain), FULL_POWER), None
+    else:
+        noise = from_db(scenario.noise_dbm_hz)
+        density = spectrum.water_fill(
+            alone.mean(axis=1) * largest**2 / (noise * from_db(scenario.gap_db)),
+            from_db(spectrum.mask_dbm_hz(frequency)),
+            float(from_db(spectrum.TOTAL_POWER_DBM)) / TONE_SPACING,
+        )
+        unit = (density.max() or 1.0) / FULL_POWER
+        limit, unit_dbm_hz, deviation = density / unit, float(to_db(unit)), np.sqrt(noise / unit)
+
+    # Each receiver sets its gain so that its strongest tone cannot overload it.
+    loudest = (np.abs(plain).sum(axis=2) * np.sqrt(limit)[:, None]).max(axis=0) + deviation
+    scale = 1 / (_CREST * loudest)
+    return Medium(
+        channel=plain * scale[:, None],
+        scale=scale,
+        thermal=(deviation * scale) ** 2,
+        power_limit=np.minimum(limit, FULL_POWER),
+        alone=alone * (largest * scale) ** 2,
+        frequency=frequency,
+        unit_dbm_hz=unit_dbm_hz,
+    )
+
+
+def _source(scenario: Scenario, channel: ArrayLike | None) -> tuple[Array, Array | None, Array | None]:
+    """The channel at its own scale, and if they are known its frequencies and uncoupled paths."""
+    path = None if scenario.channel is None else Path(scenario.channel)
+    measured = path is not None and is_touchstone(path)
+    require(measured or not (scenario.near or scenario.far), "near and far are for a Touchstone file")
+    if channel is not None:
+        return check_channel(channel), None, None
+    if path is not None and not measured:
+        found = read_arrays(path, ["H"], limit=MAX_TONES * MAX_LINES**2)["H"]
+        return check_channel(found, f"the channel in {path}"), None, None
+
+    tones = spectrum.profile_tones(scenario.profile)
+    if scenario.band is not None:
+        tones = np.arange(scenario.band[0], scenario.band[1] + 1)
+    frequency, upstream = tones * TONE_SPACING, scenario.direction == "up"
+    if path is not None:
+        ends = (scenario.far, scenario.near) if upstream else (scenario.near, scenario.far)
+        known, matrices = read_touchstone(path, *ends)
+        frequency = frequency[(frequency > known[0] - 1) & (frequency < known[-1] + 1)]
+        require(frequency.size, f"{path} covers {known[0]:g} to {known[-1]:g} Hz, where the profile has no tone")
+        return check_channel(resample(known, matrices, frequency), f"the channel in {path}"), frequency, None
+
+    metres = scenario.lengths
+    lines = scenario.lines or (len(metres) if len(metres) > 1 else DEFAULT_LINES)
+    require(len(metres) in (1, lines), f"length has {len(metres)} values for {lines} lines")
+    rng = np.random.default_rng([scenario.seed, 0])
+    direct = direct_path(scenario.cable, frequency[:, None], np.resize(metres, lines))
+    down = cable_channel(scenario.cable, frequency, np.resize(metres, lines), rng, scenario.coupling_db)
+    return check_channel(down.swapaxes(1, 2) if upstream else down), frequency, direct

@@ -1,0 +1,52 @@
+"""From a receiver's sync symbols to correlations that the controller can use."""
+
+import dataclasses
+
+import numpy as np
+
+from unbraid.golden.fixed import Array, Format
+from unbraid.golden.vectoring.correlator import CorrelatorConfig
+from unbraid.golden.vectoring.guard import Screened, screen
+from unbraid.golden.vectoring.receiver import FOLDED, ReceiverConfig, split_equalizer
+from unbraid.golden.vectoring.reports import error_reports
+from unbraid.golden.vectoring.sequences import Assignment
+from unbraid.golden.vectoring.thresholds import thresholds
+from unbraid.sim.engine import Engine
+from unbraid.sim.links.vectoring.data import table_size
+from unbraid.sim.links.vectoring.probing import padded
+from unbraid.sim.links.vectoring.scenario import Scenario
+
+
+class Reporter:
+    """A receiver core and a correlator, which serve one victim after another."""
+
+    def __init__(self, scenario: Scenario, engine: Engine, sequences: Assignment, tones: int) -> None:
+        self._scenario, self._sequences = scenario, sequences
+        self.guard = scenario.guard or ("off" if scenario.receiver == "known" else "correct")
+        rows, length = sequences.unassigned.shape
+        self._report = Format(scenario.report_bits, min(FOLDED.fraction, scenario.report_bits - 2))
+        self._levels = thresholds(rows, scenario.miss_rate)
+        self._receiver = engine.open(ReceiverConfig(table_size(tones)))
+        longest = 1 << max(5, (length - 1).bit_length())
+        self._correlator = engine.open(
+            CorrelatorConfig(len(sequences.assigned), rows, longest, table_size(tones), 1, self._report)
+        )
+        self._correlator.write("thresholds", self._levels.register(rows))
+        self._correlator.write("columns", {name: each.T for name, each in vars(sequences).items()})
+
+    def correlate(self, samples: Array, probe: Array, column: Array, taps: Array) -> Screened:
+        """`samples` and the victim's own `probe` are by (symbol, tone), without the zero column."""
+        symbols, tones = samples.shape
+        unloaded = {"bits": np.zeros(tones, int), "bypass": np.ones(tones, int)}
+        self._receiver.write("tones", split_equalizer(taps) | unloaded)
+        items = {"tone": np.tile(np.arange(tones), symbols), "sample": samples.ravel()}
+        equalized = self._receiver.process(items)["point"].reshape(samples.shape)
+        errors = padded(error_reports(equalized, probe, self._scenario.receiver, self._report))
+
+        symbol, tone = np.indices(errors.shape).reshape(2, -1)
+        framing = {"column": column[symbol], "first": symbol == 0, "last": symbol == symbols - 1}
+        found = self._correlator.process(framing | {"tone": tone, "error": errors.ravel()})
+        sums = {name: array[:tones] for name, array in found.items()}
+        sums = screen(sums, self.guard, self._scenario.flagged, self._sequences, self._levels, probe.T)
+        # Reports that agree to the last bit are still no better than their own rounding.
+        return dataclasses.replace(sums, variance=np.maximum(sums.variance, symbols * self._report.step**2 / 6))

@@ -1,0 +1,195 @@
+"""What a vectoring link is to simulate, and its file format."""
+
+import dataclasses
+import difflib
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from unbraid.golden.errors import (
+    InputError,
+    require,
+    require_choice,
+    require_integer,
+    require_number,
+)
+from unbraid.golden.vectoring.correlator import MAX_UNASSIGNED
+from unbraid.golden.vectoring.groups import ORDERS
+from unbraid.golden.vectoring.guard import ACTIONS, GUARDS
+from unbraid.golden.vectoring.matrix import MAX_LINES
+from unbraid.golden.vectoring.precoder import FORMS
+from unbraid.golden.vectoring.reports import RECEIVERS
+from unbraid.golden.vectoring.sequences import orthogonal_set
+from unbraid.golden.vectoring.spectrum import FIRST_TONE, GAP_DB, NOISE_DBM_HZ, PROFILES
+from unbraid.sim.cable import CABLES
+from unbraid.sim.files import read_text
+
+__all__ = ["Scenario", "read_scenario"]
+
+FORMAT_VERSION = 1
+MAX_BYTES = 1 << 20
+
+CHOICES = {
+    "profile": tuple(PROFILES),
+    "cable": tuple(CABLES),
+    "direction": ("down", "up"),
+    "form": FORMS,
+    "order": ORDERS,
+    "csi": ("perfect", "learned"),
+    "receiver": RECEIVERS,
+    "guard": GUARDS,
+    "flagged": ACTIONS,
+    "marker": ("every-period", "on-request"),
+}
+_WHOLE = {
+    "lines": (2, MAX_LINES),
+    "symbols": (1, 1_000_000),
+    "seed": (0, 2**63 - 1),
+    "cycles": (1, 1000),
+    "unassigned": (4, MAX_UNASSIGNED),
+    "report_bits": (8, 18),
+    "join_cycle": (1, 1000),
+}
+_REAL = {
+    "snr": (-30, 120),
+    "coupling_db": (-100, 40),
+    "gap_db": (0, 30),
+    "noise_dbm_hz": (-200, -60),
+    "miss_rate": (1e-9, 0.5),
+    "drift_db": (-200, -10),
+}
+
+Lines = tuple[int, ...] | str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """The keys of a scenario file; docs/vectoring.md describes each. None leaves it to the link."""
+
+    lines: int | None = None
+    profile: str = "106a"
+    band: tuple[int, int] | None = None
+    cable: str = "B05a"
+    length: float | tuple[float, ...] = 100
+    coupling_db: float = 0
+    noise_dbm_hz: float = NOISE_DBM_HZ
+    channel: Path | None = None
+    near: str | None = None
+    far: str | None = None
+    snr: float | None = None
+
+    direction: str = "down"
+    legacy: Lines | None = None
+    form: str = "feedback"
+    order: str = "rotate"
+    gap_db: float = GAP_DB
+    symbols: int | None = None
+    seed: int = 1
+
+    csi: str = "learned"
+    cycles: int = 8
+    receiver: str = "known"
+    guard: str | None = None
+    flagged: str = "discard"
+    sequence_length: int | None = None
+    unassigned: int = 16
+    miss_rate: float = 0.01
+    report_bits: int = 13
+    marker: str = "every-period"
+    drift_db: float | None = None
+    joining: Lines = ()
+    join_cycle: int = 6
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            name, value = field.name, getattr(self, field.name)
+            if value is None and field.default is None:
+                continue
+            if name in CHOICES:
+                require_choice(name, value, CHOICES[name])
+            elif name in _WHOLE:
+                require_integer(name, value, *_WHOLE[name])
+            elif name in _REAL:
+                require_number(name, value, *_REAL[name])
+        for metres in self.lengths:
+            require_number("length", metres, 1, 2000)
+        if self.band is not None:
+            require(isinstance(self.band, tuple | list) and len(self.band) == 2, "band must be [first tone, last tone]")
+            require_integer("the band's first tone", self.band[0], FIRST_TONE, PROFILES[self.profile])
+            require_integer("the band's last tone", self.band[1], self.band[0], PROFILES[self.profile])
+        if self.sequence_length is not None:
+            require_integer("sequence_length", self.sequence_length, self.unassigned + 1, 512)
+            orthogonal_set(self.sequence_length)
+        require(
+            self.direction == "down" or self.receiver == "known",
+            "upstream, the access node knows the probes: receiver must be known",
+        )
+
+    @property
+    def lengths(self) -> tuple[Any, ...]:
+        return tuple(self.length) if isinstance(self.length, tuple | list) else (self.length,)
+
+    def legacy_lines(self, lines: int) -> tuple[int, ...]:
+        """By default lines 2 and 4, where there are such."""
+        if self.legacy is None:
+            return tuple(line for line in (2, 4) if line <= lines)
+        return _line_numbers("legacy", self.legacy, lines)
+
+    def joining_lines(self, lines: int) -> tuple[int, ...]:
+        return _line_numbers("joining", self.joining, lines)
+
+    def changed(self, settings: Mapping[str, Any]) -> "Scenario":
+        """A copy with keys set as a person writes them, in any letter case and with - for _."""
+        names, changes = [field.name for field in dataclasses.fields(self)], {}
+        for key, value in settings.items():
+            name = key.strip().lower().replace("-", "_")
+            if name not in names:
+                close = difflib.get_close_matches(name, names, n=1)
+                hint = f"did you mean {close[0]}?" if close else f"the keys are {', '.join(names)}"
+                raise InputError(f"unknown scenario key {key!r}; {hint}")
+            require(name not in changes, f"the scenario sets {name} twice")
+            if name in CHOICES and isinstance(value, str):
+                value = {c.lower(): c for c in CHOICES[name]}.get(value.strip().lower(), value)
+            changes[name] = tuple(value) if isinstance(value, list) else value
+        return dataclasses.replace(self, **changes)
+
+
+def _line_numbers(name: str, given: Any, lines: int) -> tuple[int, ...]:
+    if isinstance(given, str):
+        text = given.strip().lower()
+        if text in ("none", "all"):
+            return tuple(range(1, lines + 1)) if text == "all" else ()
+        require(
+            re.fullmatch(r"\d{1,9}([\s,;]+\d{1,9})*", text),
+            f"{name} must be none, all or line numbers such as 2,4, not {given!r}",
+        )
+        given = [int(number) for number in re.findall(r"\d+", text)]
+    numbers = given if isinstance(given, tuple | list) else [given]
+    for number in numbers:
+        require(
+            type(number) is not bool and number in range(1, lines + 1),
+            f"{name} line {number!r} does not exist: the lines are 1 to {lines}",
+        )
+    return tuple(sorted(set(map(int, numbers))))
+
+
+def read_scenario(path: Path) -> Scenario:
+    """A TOML file. A relative `channel` is found beside it."""
+    try:
+        settings = tomllib.loads(read_text(path, MAX_BYTES))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    version = next((settings.pop(key) for key in list(settings) if key.lower() == "version"), 1)
+    require(
+        version == FORMAT_VERSION,
+        f"{path} is of scenario format {version!r}, and this release reads format {FORMAT_VERSION}",
+    )
+    try:
+        scenario = Scenario().changed(settings)
+        require(isinstance(scenario.channel, str | None), "channel must be a file's name")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return scenario if scenario.channel is None else scenario.changed({"channel": path.parent / scenario.channel})
