@@ -62,7 +62,7 @@ class Harness(wiring.Component):
 
 def measure_items_per_clock(config: CoreConfig) -> float:
     """In simulation: the extra items of a run twice as long, over its extra clocks."""
-    device = CompiledCore(build_core(config))
+    device = CompiledCore(config)
     script = config.stimulus(np.random.default_rng(1), 2000)
     codes = next(step.codes for step in script if isinstance(step, Stream))
     items, clocks = config.interface.inputs.pack(codes), []

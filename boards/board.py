@@ -10,7 +10,7 @@ from amaranth_boards.ulx3s import ULX3S_85F_Platform
 from amaranth_boards.versa_ecp5 import VersaECP5Platform
 
 from unbraid.boards.family import Ecp5, Family, Ice40
-from unbraid.golden.errors import require_choice
+from unbraid.golden.errors import require_choice, require_number
 
 __all__ = ["BOARDS"]
 
@@ -37,6 +37,7 @@ class Board:
 
     def clock_mhz(self, at_least: float) -> float:
         """The lowest clock that the PLL can make that is `at_least` this."""
+        require_number("the clock", at_least, 1, 1000)
         return self.family.nearest_clock(self.reference_mhz, at_least)[1]
 
 

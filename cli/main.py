@@ -4,13 +4,13 @@ import argparse
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from unbraid.cli import bench, listing
+from unbraid.cli import bench, build, listing
 from unbraid.cli.output import warn
 from unbraid.golden.errors import InputError, ToolError
 
 __all__ = ["main"]
 
-COMMANDS = (listing, bench)
+COMMANDS = (listing, bench, build)
 
 FAILED = 1
 BAD_INPUT = 2

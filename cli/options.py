@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from unbraid.boards.bridge.protocol import BAUD
+from unbraid.boards.engine import board_engine
 from unbraid.cli.output import warn
 from unbraid.golden.errors import require, require_integer
 from unbraid.hdl.catalog import get_preset
@@ -30,12 +32,20 @@ def add_command(
 def add_link_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--engine",
-        choices=("float", "fixed", "rtl"),
+        choices=("float", "fixed", "rtl", "board"),
         default="rtl",
         help="what runs the cores (default: rtl)",
     )
+    parser.add_argument("--port", metavar="DEVICE", help="the board's serial port, or sim")
+    add_baud_option(parser)
     parser.add_argument("--seed", type=int, help="of all random draws (default: 1)")
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="write a report")
+
+
+def add_baud_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--baud", type=int, default=BAUD, help="of the bridge (default: %(default)s)"
+    )
 
 
 @contextmanager
@@ -43,7 +53,13 @@ def link_engine(arguments: Arguments) -> Iterator[Engine]:
     """Check the link options, and give the engine that they ask for."""
     require_integer("the seed", link_seed(arguments), 0, 2**63 - 1)
     require_writable(arguments.report)
-    yield get_engine(arguments.engine)
+    if arguments.engine == "board":
+        require(arguments.port, "--engine board needs --port: a serial device, or sim")
+        with board_engine(arguments.port, arguments.baud) as engine:
+            yield engine
+    else:
+        require(arguments.port is None, "--port is for --engine board")
+        yield get_engine(arguments.engine)
 
 
 def link_seed(arguments: Arguments) -> int:

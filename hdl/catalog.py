@@ -22,6 +22,13 @@ def get_preset(name: str) -> Preset:
     return PRESETS[name]
 
 
+def config_named(name: str) -> CoreConfig:
+    """The default configuration of the class with this name."""
+    kinds = {kind.__name__: kind for kind in _CORES}
+    require_choice("the core", name, kinds)
+    return kinds[name]()
+
+
 def build_core(config: CoreConfig) -> Core[Any]:
     """The hardware for a configuration."""
     require(type(config) in _CORES, f"no core in the catalog takes a {type(config).__name__}")

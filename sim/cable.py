@@ -37,7 +37,9 @@ CABLES = {
     "B05a": Cable(105.0694, 0.6976, 0.1871, 1.5315, 0.7415, 1, 0, 1.0016, -0.2356),
     "CAT5": Cable(98, 0.690464, 0.1659, 2.15, 0.85945, 0.5, 0.722636, 0, 0.973846e-3),
     "T05u": Cable(125.636455, 0.729623, 0.18, 1.66605, 0.74, 0.848761, 1.207166, 0, 1.762056e-3),
-    "T05b": Cable(132.348256, 0.675449, 0.1705, 1.789725, 0.725776, 0.799306, 1.030832, 0, 5.222e-6),
+    "T05b": Cable(
+        132.348256, 0.675449, 0.1705, 1.789725, 0.725776, 0.799306, 1.030832, 0, 5.222e-6
+    ),
     "T05h": Cable(98.369783, 0.681182, 0.1708, 1.7, 0.65, 0.777307, 1.5, 0, 3.02393e-3),
 }
 
@@ -57,7 +59,11 @@ def direct_path(cable: str, frequency: ArrayLike, metres: ArrayLike) -> Array:
 
 
 def cable_channel(
-    cable: str, frequency: Array, metres: ArrayLike, rng: np.random.Generator, coupling_db: float = 0
+    cable: str,
+    frequency: Array,
+    metres: ArrayLike,
+    rng: np.random.Generator,
+    coupling_db: float = 0,
 ) -> Array:
     """The downstream H[tone, receiver, transmitter] for lines of the given lengths.
 
@@ -68,7 +74,9 @@ def cable_channel(
     pairs, identity = (len(metres), len(metres)), np.eye(len(metres))
     level = 10 ** (rng.normal(coupling_db, COUPLING_SPREAD_DB, pairs) / 20)
     turns = rng.random(pairs) - f * rng.uniform(-COUPLING_DELAY, COUPLING_DELAY, pairs)
-    growth = COUPLING * f * np.hypot(1, f / COUPLING_KNEE) * np.sqrt(np.minimum.outer(metres, metres))
+    growth = (
+        COUPLING * f * np.hypot(1, f / COUPLING_KNEE) * np.sqrt(np.minimum.outer(metres, metres))
+    )
     direct = direct_path(cable, f, metres[:, None])
     channel = direct * (identity + (1 - identity) * growth * level * np.exp(2j * np.pi * turns))
     kept = np.linalg.norm(direct, axis=(1, 2)) / np.linalg.norm(channel, axis=(1, 2))

@@ -2,20 +2,24 @@
 
 import ctypes
 import weakref
+from functools import cache
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
+from unbraid.golden.core import CoreConfig
 from unbraid.golden.errors import ToolError
 from unbraid.golden.fixed import Array
-from unbraid.hdl.core import Core
+from unbraid.hdl.catalog import build_core
 from unbraid.sim.verilator import compile_design, library_harness
 from unbraid.sim.verilog import core_verilog
 
 
 class Device(Protocol):
     """Arrays are uint32, (record, word). Each call returns once the core has gone quiet."""
+
+    config: CoreConfig
 
     def reset(self) -> None: ...
 
@@ -26,18 +30,23 @@ class Device(Protocol):
     def status(self) -> Array: ...
 
 
+@cache
+def _compile(config: CoreConfig) -> tuple[ctypes.CDLL, str, int]:
+    """The runner's library, the core's name, and its `settle`."""
+    core, harness = build_core(config), library_harness(Path(__file__).with_name("runner.cpp"))
+    library = ctypes.CDLL(str(compile_design(core_verilog(core), harness)))
+    library.runner_open.restype = ctypes.c_void_p
+    return library, type(core).__name__, core.settle
+
+
 class CompiledCore:
     """The core's Verilog, compiled by Verilator and clocked from C++."""
 
-    def __init__(self, core: Core[Any]) -> None:
-        harness = library_harness(Path(__file__).with_name("runner.cpp"))
-        self._library = library = ctypes.CDLL(str(compile_design(core_verilog(core), harness)))
-        library.runner_open.restype = ctypes.c_void_p
-        self._runner = ctypes.c_void_p(library.runner_open())
-        weakref.finalize(self, library.runner_close, self._runner)
-        self._name = type(core).__name__
-        self._interface = core.config.interface
-        self._settle = core.settle
+    def __init__(self, config: CoreConfig) -> None:
+        self.config, self._interface = config, config.interface
+        self._library, self._name, self._settle = _compile(config)
+        self._runner = ctypes.c_void_p(self._library.runner_open())
+        weakref.finalize(self, self._library.runner_close, self._runner)
         self.reset()
 
     @property

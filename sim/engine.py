@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike
 from unbraid.golden.core import CoreConfig, Model
 from unbraid.golden.errors import InputError, ToolError, require_choice
 from unbraid.golden.record import Batch, batch_length
-from unbraid.hdl.catalog import build_core
 from unbraid.sim.device import CompiledCore, Device
 from unbraid.sim.scoreboard import differing_records, first_difference
 
@@ -26,12 +25,14 @@ __all__ = ["Engine", "RunningCore", "get_engine"]
 class RunningCore:
     """A core on an engine. It takes and gives values; this base runs the floating-point reference.
 
+    config: what is running, which on a board may differ in size from what was asked for.
     clipped_inputs: input numbers that were beyond their format and were saturated on the way in.
     """
 
     def __init__(self, model: Model[Any]) -> None:
         self._model = model
         self._interface = model.interface
+        self.config = model.config
         self.clipped_inputs = 0
 
     def reset(self) -> None:
@@ -141,7 +142,7 @@ class Engine:
         device = self._connect(config)
         if device is None:
             return _FixedCore(config.model())
-        return _CheckedCore(config.model(), device, self)
+        return _CheckedCore(device.config.model(), device, self)
 
 
 def get_engine(engine: str | Engine) -> Engine:
@@ -150,5 +151,5 @@ def get_engine(engine: str | Engine) -> Engine:
         return engine
     require_choice("the engine", engine, ("float", "fixed", "rtl"))
     if engine == "rtl":
-        return Engine(engine, lambda config: CompiledCore(build_core(config)))
+        return Engine(engine, CompiledCore)
     return Engine(engine, lambda config: None)

@@ -2,8 +2,8 @@
 
 import codecs
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -68,3 +68,14 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write all of `files`, by name, before any takes the place of an earlier one."""
+    for name in files:
+        require_writable(folder / name)
+    with ExitStack() as stack:
+        for name, content in files.items():
+            file = stack.enter_context(replacing(folder / name))
+            file.write(content)
+            file.flush()

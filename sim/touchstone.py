@@ -54,7 +54,10 @@ def _modes(text: str, ports: int) -> Array:
     """(line, port): the unit-power drive of each line."""
     modes = []
     for line in re.sub(r"\s+", "", text).split(","):
-        require(re.fullmatch(r"\d{1,4}(/\d{1,4})?", line), f"cannot read the ports {text!r}; write them {_HOW}")
+        require(
+            re.fullmatch(r"\d{1,4}(/\d{1,4})?", line),
+            f"cannot read the ports {text!r}; write them {_HOW}",
+        )
         numbers, mode = [int(port) for port in line.split("/")], np.zeros(ports)
         require(len(set(numbers)) == len(numbers), f"port {numbers[0]} is named more than once")
         for number, sign in zip(numbers, (1, -1), strict=False):

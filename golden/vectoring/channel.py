@@ -23,7 +23,9 @@ def check_channel(channel: ArrayLike, name: str = "the channel") -> Array:
         + ("; move the tones to the first axis" if tones_last else ""),
     )
     require(2 <= shape[1] <= MAX_LINES, f"{name} must have 2 to {MAX_LINES} lines, not {shape[1]}")
-    require(1 <= shape[0] <= MAX_TONES, f"{name} must have 1 to {MAX_TONES:,} tones, not {shape[0]:,}")
+    require(
+        1 <= shape[0] <= MAX_TONES, f"{name} must have 1 to {MAX_TONES:,} tones, not {shape[0]:,}"
+    )
     require_finite(name, array)
     return array.astype(complex)
 
@@ -54,4 +56,6 @@ def servable(channel: Array) -> Array:
 
 def invert_among(channel: Array, lines: Array) -> Array:
     """Each tone's inverse among `lines`, with zeros for the others."""
-    return among(np.linalg.inv(among(channel, lines) + ~lines[:, None] * np.eye(lines.shape[1])), lines)
+    return among(
+        np.linalg.inv(among(channel, lines) + ~lines[:, None] * np.eye(lines.shape[1])), lines
+    )

@@ -49,7 +49,13 @@ class Controller:
         self._channel[:, line, line] = direct
 
     def update(
-        self, victim: int, probed: Array, sums: Screened, probes: Array, precoder: Array, taps: Array
+        self,
+        victim: int,
+        probed: Array,
+        sums: Screened,
+        probes: Array,
+        precoder: Array,
+        taps: Array,
     ) -> None:
         """Take in one period of one victim.
 
@@ -69,14 +75,18 @@ class Controller:
 
         old, doubt = self._channel[:, victim, probed], self._variance[:, victim, probed]
         doubt = doubt + _drift(old, doubt, row, variance) * np.abs(old) ** 2
-        self._channel[:, victim, probed], self._variance[:, victim, probed] = combine(old, doubt, row, variance)
+        self._channel[:, victim, probed], self._variance[:, victim, probed] = combine(
+            old, doubt, row, variance
+        )
         # Averaging 1 / noise, by the same rule, keeps a row with unseen errors from counting much.
         self._precision[:, victim] += sums.trusted / noise
         self._reports[:, victim] += sums.trusted & heard
 
     def estimate(self) -> Estimate:
         channel, variance = self._smoothed()
-        mean = local_mean(self._precision / np.maximum(self._reports, 1), self._reports, _NOISE_WINDOW)
+        mean = local_mean(
+            self._precision / np.maximum(self._reports, 1), self._reports, _NOISE_WINDOW
+        )
         noise = self._unassigned / (self._unassigned - 1) / mean
 
         sending = np.isfinite(variance).any(axis=1)
@@ -98,7 +108,9 @@ class Controller:
         """
         channel = self._smoothed()[0][:, probed[:, None], probed]
         direct, identity = channel.diagonal(axis1=1, axis2=2), np.eye(len(probed))
-        coupling = np.where(identity == 1, 1, channel / np.where(direct == 0, np.inf, direct)[..., None])
+        coupling = np.where(
+            identity == 1, 1, channel / np.where(direct == 0, np.inf, direct)[..., None]
+        )
         adjoint = coupling.conj().swapaxes(1, 2)
         precoder = np.linalg.solve(adjoint @ coupling + _REGULARISATION * identity, adjoint)
         loudest = PROBE_POWER * (np.abs(precoder) ** 2).sum(axis=2).max(axis=1)
@@ -110,11 +122,15 @@ class Controller:
         the victim's downstream, and the disturber's upstream."""
         axes = (0, 2, 1) if self._upstream else (0, 1, 2)
         channel, variance = self._channel.transpose(axes), self._variance.transpose(axes)
-        direct, own = channel.diagonal(axis1=1, axis2=2)[..., None], np.eye(channel.shape[1], dtype=bool)
+        direct, own = (
+            channel.diagonal(axis1=1, axis2=2)[..., None],
+            np.eye(channel.shape[1], dtype=bool),
+        )
         apart = own | (direct == 0)
         scale = np.where(direct == 0, 1, direct)
         coupling, doubt = smooth_across_tones(
-            np.where(apart, 0, channel / scale), np.where(apart, np.inf, variance / np.abs(scale) ** 2)
+            np.where(apart, 0, channel / scale),
+            np.where(apart, np.inf, variance / np.abs(scale) ** 2),
         )
         channel = np.where(apart, channel, coupling * scale)
         doubt = np.where(apart, variance, doubt * np.abs(scale) ** 2)

@@ -128,11 +128,15 @@ def _realise(
     matrix = exact if shift else feed
     operands = _power(coupling, covariance) if shift else ideal_power
     rounding = _rounding_power(config, operands.sum(axis=1, keepdims=True))
-    error = np.take_along_axis(noise + _leakage(channel) * rounding, order, axis=1) / np.abs(own) ** 2
+    error = (
+        np.take_along_axis(noise + _leakage(channel) * rounding, order, axis=1) / np.abs(own) ** 2
+    )
     if not shift:
         error += folded * config.signal.step**2 / 6
     reach = np.abs(to_parts(coupling)).sum(axis=(2, 3)).max(axis=1)
-    fits = (np.abs(to_parts(matrix)).max(axis=(1, 2, 3)) <= config.coefficient.limit) & (reach < LATTICE.limit - 1)
+    fits = (np.abs(to_parts(matrix)).max(axis=(1, 2, 3)) <= config.coefficient.limit) & (
+        reach < LATTICE.limit - 1
+    )
 
     position = np.argsort(order, axis=1)
 

@@ -54,7 +54,9 @@ class Loading:
         return dataclasses.replace(self, table=table, **arrays)
 
 
-def check_powers(name: str, given: ArrayLike, shape: tuple[int, ...], most: float = np.inf) -> Array:
+def check_powers(
+    name: str, given: ArrayLike, shape: tuple[int, ...], most: float = np.inf
+) -> Array:
     """Powers from 0 to `most`, broadcast to `shape`."""
     try:
         powers = np.broadcast_to(np.asarray(given, dtype=float), shape)

@@ -26,7 +26,10 @@ _WILLIAMSON = {
 
 def orthogonal_set(length: int) -> Array:
     """A Hadamard matrix: `length` rows of +1 and -1, each orthogonal to every other."""
-    require(length in LENGTHS, f"a sequence's length must be a multiple of 4 up to 128, or 2, 256 or 512, not {length!r}")
+    require(
+        length in LENGTHS,
+        f"a sequence's length must be a multiple of 4 up to 128, or 2, 256 or 512, not {length!r}",
+    )
     doubling = np.array([[1, 1], [1, -1]])
     if length == 2:
         return doubling

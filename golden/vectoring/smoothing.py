@@ -28,7 +28,9 @@ def local_mean(values: Array, weights: Array, window: int) -> Array:
 
     def total(array: Array) -> Array:
         # A running sum would lose small weights beside large ones.
-        return np.lib.stride_tricks.sliding_window_view(np.pad(array, pad), window, axis=0).sum(axis=2)
+        return np.lib.stride_tricks.sliding_window_view(np.pad(array, pad), window, axis=0).sum(
+            axis=2
+        )
 
     weight, tones = total(weights), np.arange(len(values))
     mean = total(values * weights) / np.where(weight > 0, weight, 1)
@@ -59,9 +61,12 @@ def _roughness(values: Array, variance: Array) -> Array:
     seen = np.where(known, np.abs(np.diff(values, axis=0)) ** 2, 0).sum(axis=2) / count
     noise = np.where(known, expected, 0).sum(axis=2) / count
     jumps = seen > _JUMP * noise
-    weights = np.divide(1, np.maximum(noise, seen / _JUMP) ** 2, out=np.zeros_like(noise), where=noise > 0)
+    weights = np.divide(
+        1, np.maximum(noise, seen / _JUMP) ** 2, out=np.zeros_like(noise), where=noise > 0
+    )
     typical = np.maximum(
-        local_mean(seen - noise, weights, _WINDOW), _LEAST_ROUGHNESS * local_mean(noise, weights, _WINDOW)
+        local_mean(seen - noise, weights, _WINDOW),
+        _LEAST_ROUGHNESS * local_mean(noise, weights, _WINDOW),
     )
     return np.where(jumps, np.maximum(seen, typical), typical)
 
@@ -70,6 +75,8 @@ def _carried(values: Array, variance: Array, growth: Array) -> tuple[Array, Arra
     """What all the tones before it say of each tone."""
     said, doubt = np.zeros_like(values), np.full_like(variance, np.inf)
     for tone in range(1, len(values)):
-        said[tone], w = combine(said[tone - 1], doubt[tone - 1], values[tone - 1], variance[tone - 1])
+        said[tone], w = combine(
+            said[tone - 1], doubt[tone - 1], values[tone - 1], variance[tone - 1]
+        )
         doubt[tone] = w + growth[tone - 1]
     return said, doubt

@@ -65,7 +65,9 @@ def needed_snr(bits: Array, gap: float) -> Array:
 
 def load_bits(snr: Array, gap_db: float = GAP_DB) -> Array:
     """floor(log2(1 + snr / gap)), up to 12."""
-    return np.searchsorted(needed_snr(np.arange(1, MAX_BITS + 1), float(from_db(gap_db))), snr, "right")
+    return np.searchsorted(
+        needed_snr(np.arange(1, MAX_BITS + 1), float(from_db(gap_db))), snr, "right"
+    )
 
 
 def rate_mbps(bits: Array) -> Array:

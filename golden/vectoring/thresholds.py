@@ -45,7 +45,9 @@ def thresholds(unassigned: int, miss_rate: float = 0.01) -> Thresholds:
     require_integer("the number of unassigned sequences", unassigned, 1, 512)
     require_number("the miss rate", miss_rate, 1e-9, 0.5)
     deviation = np.arange(1, 1501) / 1000
-    levels = np.minimum(*(_quantile(centres, deviation, unassigned, miss_rate) for centres in ([1], [0, 2])))
+    levels = np.minimum(
+        *(_quantile(centres, deviation, unassigned, miss_rate) for centres in ([1], [0, 2]))
+    )
     return Thresholds(float(levels.min()), float(levels[deviation >= KNEE].min()))
 
 
@@ -62,6 +64,8 @@ def _quantile(centres: list[int], deviation: Array, rows: int, chance: float) ->
     low, high = np.zeros_like(deviation), np.full_like(deviation, 4)
     for _ in range(40):
         level = (low + high) / 2
-        under = _mean_below(level, centres, deviation, rows) * _mean_below(level, [0], deviation, rows)
+        under = _mean_below(level, centres, deviation, rows) * _mean_below(
+            level, [0], deviation, rows
+        )
         low, high = np.where(under < chance, level, low), np.where(under < chance, high, level)
     return low

@@ -38,7 +38,10 @@ def design_canceller(
     # Rows whose magnitudes sum to 1 give outputs no larger than the inputs.
     size = np.where(served, np.abs(inverse).sum(axis=2), 1)
     matrix = inverse / size[..., None]
-    residual = config.coefficient.snap(matrix) @ channel - served[:, None] * np.eye(lines) / size[..., None]
+    residual = (
+        config.coefficient.snap(matrix) @ channel
+        - served[:, None] * np.eye(lines) / size[..., None]
+    )
     error = (np.abs(matrix) ** 2 @ noise[..., None])[..., 0] + config.output.step**2 / 6
     error += (np.abs(among(residual, served)) ** 2).sum(axis=2) * limit
 
@@ -65,7 +68,9 @@ def successive_snr(channel: Array, noise: Array, power_limit: Array) -> Array:
     served = servable(channel)
     whitened = among(channel, served) / np.sqrt(noise)[..., None]
     order = (np.arange(lines) + np.arange(tones)[:, None]) % lines
-    order = np.take_along_axis(order, np.argsort(~np.take_along_axis(served, order, 1), kind="stable"), 1)
+    order = np.take_along_axis(
+        order, np.argsort(~np.take_along_axis(served, order, 1), kind="stable"), 1
+    )
     r = np.linalg.qr(np.take_along_axis(whitened, order[:, None], axis=2), mode="r")
     gain = np.take_along_axis(np.abs(r.diagonal(axis1=1, axis2=2)) ** 2, np.argsort(order), axis=1)
     return gain * power_limit[:, None] * HEADROOM

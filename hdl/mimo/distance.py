@@ -45,7 +45,10 @@ class Multiples:
 
 
 def cancel(
-    pipe: Pipeline, target: Complex, couplings: Sequence[Sequence[Multiples]], path: Sequence[Complex]
+    pipe: Pipeline,
+    target: Complex,
+    couplings: Sequence[Sequence[Multiples]],
+    path: Sequence[Complex],
 ) -> Complex:
     """`target` less each coupling times its symbol. A coupling is the multiples of its two parts.
 

@@ -44,12 +44,18 @@ class DataPath:
             self._config = PrecoderConfig(medium.lines, receiver.tones, scenario.form)
         else:
             sample = receiver.sample
-            self._config = MatrixConfig(medium.lines, receiver.tones, 1, sample, Format(17, 15), sample)
+            self._config = MatrixConfig(
+                medium.lines, receiver.tones, 1, sample, Format(17, 15), sample
+            )
         self._core = engine.open(self._config)
         self._receivers = [engine.open(receiver) for _ in range(medium.lines)]
 
     def design(
-        self, channel: Array, noise: Array, tones: Array | None = None, legacy: tuple[int, ...] | None = None
+        self,
+        channel: Array,
+        noise: Array,
+        tones: Array | None = None,
+        legacy: tuple[int, ...] | None = None,
     ) -> Loading:
         """The loading for some or all tones of a channel, and for other legacy lines if given."""
         tones = np.arange(len(channel)) if tones is None else tones
@@ -58,7 +64,12 @@ class DataPath:
             return design_canceller(self._config, *known, gap_db=scenario.gap_db)
         legacy = self.legacy if legacy is None else legacy
         return design_precoder(
-            self._config, *known, legacy, order=scenario.order, gap_db=scenario.gap_db, tone_numbers=tones
+            self._config,
+            *known,
+            legacy,
+            order=scenario.order,
+            gap_db=scenario.gap_db,
+            tone_numbers=tones,
         )
 
     def load(self, loading: Loading) -> None:
@@ -76,7 +87,9 @@ class DataPath:
         tone = np.tile(np.arange(medium.tones), symbols)
 
         def through_core(name: str, vectors: Array) -> Array:
-            (found,) = self._core.process({"tone": tone, name: vectors.reshape(len(tone), -1)}).values()
+            (found,) = self._core.process(
+                {"tone": tone, name: vectors.reshape(len(tone), -1)}
+            ).values()
             return found.reshape(vectors.shape)
 
         if isinstance(self._config, MatrixConfig):
@@ -91,7 +104,8 @@ class DataPath:
             for line, receiver in enumerate(self._receivers)
         ]
         decided, received = (
-            np.stack([each[name] for each in found], axis=1).reshape(labels.shape) for name in ("label", "point")
+            np.stack([each[name] for each in found], axis=1).reshape(labels.shape)
+            for name in ("label", "point")
         )
         return Traffic(sent, x, received, decided != labels)
 

@@ -43,7 +43,9 @@ class History:
 class Learner:
     """The access node and its receivers. Only `medium.carry` stands between them."""
 
-    def __init__(self, scenario: Scenario, medium: Medium, engine: Engine, rng: np.random.Generator) -> None:
+    def __init__(
+        self, scenario: Scenario, medium: Medium, engine: Engine, rng: np.random.Generator
+    ) -> None:
         self._scenario, self._engine, self._rng, self.medium = scenario, engine, rng, medium
         tones, lines, spare = medium.tones, medium.lines, scenario.unassigned
         self._length = scenario.sequence_length or next(n for n in LENGTHS if n >= lines + spare)
@@ -57,7 +59,9 @@ class Learner:
         always = scenario.marker == "every-period"
         self._prober = Prober(engine, self._seeds, tones, self._length, always=always)
         self._reporter = Reporter(scenario, engine, self._sequences, tones)
-        self._precoder = engine.open(MatrixConfig(lines, table_size(tones))) if self._slicing else None
+        self._precoder = (
+            engine.open(MatrixConfig(lines, table_size(tones))) if self._slicing else None
+        )
         self._controller = Controller(tones, lines, spare, upstream=self._upstream)
         self._joiners: dict[int, Joiner] = {}
         self._equalizers: dict[int, Array] = {}
@@ -95,8 +99,12 @@ class Learner:
         column, points = period.index[probing], period.points[probing]
         for victim in reporting if sending.any() else []:
             taps = self._taps(victim, samples[probing, :, victim], gains)
-            sums = self._reporter.correlate(samples[probing, :, victim], points[..., victim], column, taps)
-            probes = np.einsum("stl,ls->tl", points[..., turn], elements[turn][:, column])[:, sending]
+            sums = self._reporter.correlate(
+                samples[probing, :, victim], points[..., victim], column, taps
+            )
+            probes = np.einsum("stl,ls->tl", points[..., turn], elements[turn][:, column])[
+                :, sending
+            ]
             sums.assigned[:, : sending.sum()] = sums.assigned[:, : len(turn)][:, sending]
             block = precoder[:, sending][:, :, sending]
             self._controller.update(victim, turn[sending], sums, probes, block, taps)
@@ -111,7 +119,9 @@ class Learner:
             self._turn, self._waited = (self._turn + 1) % len(self._turns), 0
         return bool(reporting)
 
-    def _precode(self, period: Period, turn: Array, *, precoded: bool) -> tuple[Array, Array, dict[int, Array]]:
+    def _precode(
+        self, period: Period, turn: Array, *, precoded: bool
+    ) -> tuple[Array, Array, dict[int, Array]]:
         """The transmit samples, the precoder among the turn's lines, and each one's gain through it.
 
         Probes are precoded only for slicing receivers, and not while a line measures its direct path.
@@ -121,10 +131,16 @@ class Learner:
             return period.points * self._amplitude[:, None], plain, {}
         symbols, tones, lines = period.points.shape
         precoder, gains = self._controller.probe_precoder(turn, self.medium.power_limit)
-        precoder, matrix = MatrixConfig.coefficient.snap(precoder), np.zeros((tones, lines, lines), complex)
+        precoder, matrix = (
+            MatrixConfig.coefficient.snap(precoder),
+            np.zeros((tones, lines, lines), complex),
+        )
         matrix[:, turn[:, None], turn] = precoder
         self._precoder.write("tones", {"matrix": matrix})
-        items = {"tone": np.tile(np.arange(tones), symbols), "vector": period.points.reshape(-1, lines)}
+        items = {
+            "tone": np.tile(np.arange(tones), symbols),
+            "vector": period.points.reshape(-1, lines),
+        }
         x = self._precoder.process(items)["product"].reshape(period.points.shape)
         return x, precoder, dict(zip(turn.tolist(), gains.T, strict=True))
 

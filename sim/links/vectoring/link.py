@@ -90,7 +90,9 @@ def run_vector(
     bits = _other_schemes(scenario, medium, path, perfect) | {"mixed": path.loading.bits}
 
     loaded = int(np.count_nonzero(path.loading.bits))
-    symbols = scenario.symbols or (min(-(-QAM_SYMBOLS // loaded), MOST_DEFAULT_SYMBOLS, most) if loaded else 1)
+    symbols = scenario.symbols or (
+        min(-(-QAM_SYMBOLS // loaded), MOST_DEFAULT_SYMBOLS, most) if loaded else 1
+    )
     meter, rng = _Meter(medium, path.loading), np.random.default_rng([scenario.seed, 2])
     kept, step = [], max(1, _CHUNK // medium.channel.size)
     for done in range(0, symbols, step):
@@ -106,25 +108,34 @@ def run_vector(
         medium=medium,
         legacy=path.legacy,
         loading=path.loading,
-        bits={name: bits[name] for name in ("none", "linear", "mixed", "thp", "crosstalk_free", "perfect")},
+        bits={
+            name: bits[name]
+            for name in ("none", "linear", "mixed", "thp", "crosstalk_free", "perfect")
+        },
         symbols=symbols * loaded,
         symbol_errors=meter.errors,
         power=meter.energy / symbols,
         rounding_db=meter.rounding_db,
         saturations=path.saturations(),
         rtl_mismatches=engine.mismatches,
-        traffic=Traffic(*map(np.concatenate, zip(*(vars(each).values() for each in kept), strict=True))),
+        traffic=Traffic(
+            *map(np.concatenate, zip(*(vars(each).values() for each in kept), strict=True))
+        ),
         history=history,
     )
 
 
-def _other_schemes(scenario: Scenario, medium: Medium, path: DataPath, perfect: Loading) -> dict[str, Array]:
+def _other_schemes(
+    scenario: Scenario, medium: Medium, path: DataPath, perfect: Loading
+) -> dict[str, Array]:
     heard = np.abs(medium.channel) ** 2 * medium.power_limit[:, None, None]
     own = heard.diagonal(axis1=1, axis2=2)
     crosstalk = (heard * (1 - np.eye(medium.lines))).sum(axis=2)
     bits = {
         "none": load_bits(own / (medium.noise + crosstalk), scenario.gap_db),
-        "crosstalk_free": load_bits(medium.alone * medium.power_limit[:, None] / medium.noise, scenario.gap_db),
+        "crosstalk_free": load_bits(
+            medium.alone * medium.power_limit[:, None] / medium.noise, scenario.gap_db
+        ),
         "perfect": perfect.bits,
     }
     if scenario.direction == "up":
@@ -132,7 +143,9 @@ def _other_schemes(scenario: Scenario, medium: Medium, path: DataPath, perfect: 
         return bits | {"linear": perfect.bits, "thp": load_bits(snr, scenario.gap_db)}
     for name, legacy in (("linear", tuple(range(1, medium.lines + 1))), ("thp", ())):
         same = legacy == path.legacy
-        bits[name] = (perfect if same else path.design(medium.channel, medium.noise, legacy=legacy)).bits
+        bits[name] = (
+            perfect if same else path.design(medium.channel, medium.noise, legacy=legacy)
+        ).bits
     return bits
 
 

@@ -84,7 +84,9 @@ def make_medium(scenario: Scenario, channel: ArrayLike | None = None) -> Medium:
     """The scenario's cable model or file, or else the given `channel`."""
     plain, frequency, direct = _source(scenario, channel)
     lines = plain.shape[1]
-    require(scenario.lines in (None, lines), f"lines is {scenario.lines}, but the channel has {lines}")
+    require(
+        scenario.lines in (None, lines), f"lines is {scenario.lines}, but the channel has {lines}"
+    )
     largest = float(np.abs(plain).max()) or 1.0
     require(1e-300 < largest < 1e300, "the channel's scale must lie from 1e-300 to 1e300")
     alone = np.abs((plain.diagonal(axis1=1, axis2=2) if direct is None else direct) / largest) ** 2
@@ -117,11 +119,15 @@ def make_medium(scenario: Scenario, channel: ArrayLike | None = None) -> Medium:
     )
 
 
-def _source(scenario: Scenario, channel: ArrayLike | None) -> tuple[Array, Array | None, Array | None]:
+def _source(
+    scenario: Scenario, channel: ArrayLike | None
+) -> tuple[Array, Array | None, Array | None]:
     """The channel at its own scale, and if they are known its frequencies and uncoupled paths."""
     path = None if scenario.channel is None else Path(scenario.channel)
     measured = path is not None and is_touchstone(path)
-    require(measured or not (scenario.near or scenario.far), "near and far are for a Touchstone file")
+    require(
+        measured or not (scenario.near or scenario.far), "near and far are for a Touchstone file"
+    )
     if channel is not None:
         return check_channel(channel), None, None
     if path is not None and not measured:
@@ -136,13 +142,22 @@ def _source(scenario: Scenario, channel: ArrayLike | None) -> tuple[Array, Array
         ends = (scenario.far, scenario.near) if upstream else (scenario.near, scenario.far)
         known, matrices = read_touchstone(path, *ends)
         frequency = frequency[(frequency > known[0] - 1) & (frequency < known[-1] + 1)]
-        require(frequency.size, f"{path} covers {known[0]:g} to {known[-1]:g} Hz, where the profile has no tone")
-        return check_channel(resample(known, matrices, frequency), f"the channel in {path}"), frequency, None
+        require(
+            frequency.size,
+            f"{path} covers {known[0]:g} to {known[-1]:g} Hz, where the profile has no tone",
+        )
+        return (
+            check_channel(resample(known, matrices, frequency), f"the channel in {path}"),
+            frequency,
+            None,
+        )
 
     metres = scenario.lengths
     lines = scenario.lines or (len(metres) if len(metres) > 1 else DEFAULT_LINES)
     require(len(metres) in (1, lines), f"length has {len(metres)} values for {lines} lines")
     rng = np.random.default_rng([scenario.seed, 0])
     direct = direct_path(scenario.cable, frequency[:, None], np.resize(metres, lines))
-    down = cable_channel(scenario.cable, frequency, np.resize(metres, lines), rng, scenario.coupling_db)
+    down = cable_channel(
+        scenario.cable, frequency, np.resize(metres, lines), rng, scenario.coupling_db
+    )
     return check_channel(down.swapaxes(1, 2) if upstream else down), frequency, direct

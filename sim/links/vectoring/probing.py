@@ -28,7 +28,9 @@ class Period:
 class Prober:
     """The probe generator. Each period opens with its zero column, if it has one."""
 
-    def __init__(self, engine: Engine, seeds: Array, tones: int, length: int, *, always: bool) -> None:
+    def __init__(
+        self, engine: Engine, seeds: Array, tones: int, length: int, *, always: bool
+    ) -> None:
         self._tones, self._length, self._always = tones, length, always
         self._core = engine.open(ProbeConfig(len(seeds), max(ProbeConfig.length, length)))
         schedule = {"last_column": [length - 1], "every": [int(always)], "zero_first": [1]}
@@ -39,7 +41,9 @@ class Prober:
         self._core.write("columns", {"element": elements.T})
         symbols = self._length + (marker or self._always)
         item = np.arange(symbols * self._tones)
-        found = self._core.process({"start": item % self._tones == 0, "request": (item == 0) & marker})
+        found = self._core.process(
+            {"start": item % self._tones == 0, "request": (item == 0) & marker}
+        )
         index = np.where(found["silent"], self._length, found["column"])[:: self._tones]
         return Period(found["point"].reshape(symbols, self._tones, -1), index)
 
@@ -52,13 +56,17 @@ class Joiner:
 
     def __init__(self, engine: Engine, seed: int, tones: int, length: int, asleep: int) -> None:
         self._seed, self._tones, self._length, self._asleep = seed, tones, length, asleep
-        self._core = engine.open(ProbeSyncConfig(table_size(tones), max(ProbeSyncConfig.length, length)))
+        self._core = engine.open(
+            ProbeSyncConfig(table_size(tones), max(ProbeSyncConfig.length, length))
+        )
         self.locked: list[bool] = []
 
     def listen(self, samples: Array, sequence: Array) -> Array | None:
         """Hear a period's samples by (symbol, tone). Gives the equalizer, once there is one."""
         schedule = {"last_column": [self._length - 1], "every": [1], "offset": [0]}
-        self._core.write("settings", schedule | {"weight": [np.count_nonzero(sequence)], "seed": [self._seed]})
+        self._core.write(
+            "settings", schedule | {"weight": [np.count_nonzero(sequence)], "seed": [self._seed]}
+        )
         self._core.write("sequence", {"element": sequence})
         skipped, self._asleep = self._asleep, 0
         self.locked += [False] * skipped

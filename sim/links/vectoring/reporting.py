@@ -20,7 +20,9 @@ from unbraid.sim.links.vectoring.scenario import Scenario
 class Reporter:
     """A receiver core and a correlator, which serve one victim after another."""
 
-    def __init__(self, scenario: Scenario, engine: Engine, sequences: Assignment, tones: int) -> None:
+    def __init__(
+        self, scenario: Scenario, engine: Engine, sequences: Assignment, tones: int
+    ) -> None:
         self._scenario, self._sequences = scenario, sequences
         self.guard = scenario.guard or ("off" if scenario.receiver == "known" else "correct")
         rows, length = sequences.unassigned.shape
@@ -29,7 +31,9 @@ class Reporter:
         self._receiver = engine.open(ReceiverConfig(table_size(tones)))
         longest = 1 << max(5, (length - 1).bit_length())
         self._correlator = engine.open(
-            CorrelatorConfig(len(sequences.assigned), rows, longest, table_size(tones), 1, self._report)
+            CorrelatorConfig(
+                len(sequences.assigned), rows, longest, table_size(tones), 1, self._report
+            )
         )
         self._correlator.write("thresholds", self._levels.register(rows))
         self._correlator.write("columns", {name: each.T for name, each in vars(sequences).items()})
@@ -47,6 +51,10 @@ class Reporter:
         framing = {"column": column[symbol], "first": symbol == 0, "last": symbol == symbols - 1}
         found = self._correlator.process(framing | {"tone": tone, "error": errors.ravel()})
         sums = {name: array[:tones] for name, array in found.items()}
-        sums = screen(sums, self.guard, self._scenario.flagged, self._sequences, self._levels, probe.T)
+        sums = screen(
+            sums, self.guard, self._scenario.flagged, self._sequences, self._levels, probe.T
+        )
         # Reports that agree to the last bit are still no better than their own rounding.
-        return dataclasses.replace(sums, variance=np.maximum(sums.variance, symbols * self._report.step**2 / 6))
+        return dataclasses.replace(
+            sums, variance=np.maximum(sums.variance, symbols * self._report.step**2 / 6)
+        )

@@ -117,9 +117,16 @@ class Scenario:
         for metres in self.lengths:
             require_number("length", metres, 1, 2000)
         if self.band is not None:
-            require(isinstance(self.band, tuple | list) and len(self.band) == 2, "band must be [first tone, last tone]")
-            require_integer("the band's first tone", self.band[0], FIRST_TONE, PROFILES[self.profile])
-            require_integer("the band's last tone", self.band[1], self.band[0], PROFILES[self.profile])
+            require(
+                isinstance(self.band, tuple | list) and len(self.band) == 2,
+                "band must be [first tone, last tone]",
+            )
+            require_integer(
+                "the band's first tone", self.band[0], FIRST_TONE, PROFILES[self.profile]
+            )
+            require_integer(
+                "the band's last tone", self.band[1], self.band[0], PROFILES[self.profile]
+            )
         if self.sequence_length is not None:
             require_integer("sequence_length", self.sequence_length, self.unassigned + 1, 512)
             orthogonal_set(self.sequence_length)
@@ -192,4 +199,8 @@ def read_scenario(path: Path) -> Scenario:
         require(isinstance(scenario.channel, str | None), "channel must be a file's name")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return scenario if scenario.channel is None else scenario.changed({"channel": path.parent / scenario.channel})
+    return (
+        scenario
+        if scenario.channel is None
+        else scenario.changed({"channel": path.parent / scenario.channel})
+    )

@@ -27,7 +27,9 @@ def train(
     path.load(path.design(channel, noise))
     for remaining in reversed(range(ROUNDS)):
         loading, traffic = path.loading, path.send(medium, SYMBOLS, rng)
-        error = (np.abs(fold_values(traffic.received - traffic.sent, loading.period)) ** 2).mean(axis=0)
+        error = (np.abs(fold_values(traffic.received - traffic.sent, loading.period)) ** 2).mean(
+            axis=0
+        )
         noisiness = error / np.where(loading.bits > 0, POWER[loading.bits], np.inf)
         failing = noisiness * needed_snr(loading.bits, float(from_db(gap_db))) > TOLERANCE
         tones = np.flatnonzero(failing.any(axis=1))

@@ -1,0 +1,102 @@
+"""The `board` engine: a link's core runs in a bitstream, and its other cores in the model."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from unbraid.boards.bridge.host import BoardCore, Port, SerialPort
+from unbraid.boards.bridge.protocol import BAUD
+from unbraid.boards.bridge.simulated import SimulatedPort
+from unbraid.boards.build import HIGHEST_BAUD, LOWEST_BAUD
+from unbraid.golden.core import CoreConfig
+from unbraid.golden.errors import InputError, require_integer
+from unbraid.hdl.catalog import PRESETS, get_preset
+from unbraid.sim.engine import Engine
+
+__all__ = ["board_engine"]
+
+SIMULATED = "sim"
+# These set a core's capacity and speed, not its mathematics, so a board may have its own.
+_SIZING = {"tones", "length", "preamble", "fold", "candidates"}
+
+
+@contextmanager
+def board_engine(port: str | Port, baud: int = BAUD) -> Iterator[Engine]:
+    """An engine that runs the first core which the board can serve on it, checked by the model.
+
+    `port` is a serial device; or `sim`, a simulated board that holds the first core to be opened;
+    or `sim:PRESET`. It is an error if the board holds no core that the block opens.
+    """
+    require_integer("the baud rate", baud, LOWEST_BAUD, HIGHEST_BAUD)
+    slot = _Slot()
+    try:
+        if not isinstance(port, str):
+            slot.attach(port)
+        elif port.startswith(f"{SIMULATED}:"):
+            slot.attach(SimulatedPort(get_preset(port.partition(":")[2]).config))
+        elif port != SIMULATED:
+            slot.attach(SerialPort(port, baud))
+        yield Engine("board", slot.connect)
+        slot.require_used()
+    finally:
+        if slot.port is not None:
+            slot.port.close()
+
+
+class _Slot:
+    """The board, until a core claims it."""
+
+    def __init__(self) -> None:
+        self.port: Port | None = None
+        self._first: CoreConfig | None = None
+        self._claimed = False
+
+    def attach(self, port: Port) -> None:
+        self.port = port
+        self._core = BoardCore(port)
+
+    def connect(self, wanted: CoreConfig) -> BoardCore | None:
+        if self.port is None:
+            self.attach(SimulatedPort(wanted))
+        if self._claimed:
+            return None
+        held, self._first = self._core.config, self._first or wanted
+        if type(held) is not type(wanted):
+            if _family(held) != _family(self._first):
+                raise self._wrong_core(self._first)
+            return None
+        sizes = {name: getattr(held, name) for name in _SIZING & held.settings().keys()}
+        if wanted.settings() | {name: str(size) for name, size in sizes.items()} != held.settings():
+            raise self._wrong_core(wanted)
+        self._core.power_up()
+        self._claimed = True
+        return self._core
+
+    def require_used(self) -> None:
+        if self._first is not None and not self._claimed:
+            raise self._wrong_core(self._first)
+
+    def _wrong_core(self, wanted: CoreConfig) -> InputError:
+        return InputError(
+            f"the board holds {_as_preset(self._core.config)}, and this link needs {_as_preset(wanted)}"
+        )
+
+
+def _family(config: CoreConfig) -> str:
+    return type(config).__module__.rpartition(".")[0]
+
+
+def _as_preset(config: CoreConfig) -> str:
+    """The nearest preset and its changes, as `unbraid build` takes them."""
+    spellings = [
+        [
+            name,
+            *(
+                f"--set {k}={v}"
+                for k, v in config.settings().items()
+                if v != p.config.settings()[k]
+            ),
+        ]
+        for name, p in PRESETS.items()
+        if type(p.config) is type(config)
+    ]
+    return f"`{' '.join(min(spellings, key=len, default=[str(config)]))}`"
