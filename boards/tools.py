@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from unbraid.golden.errors import ToolError
+from unbraid.sim.cache import cached
 
 
 def find_tool(name: str) -> str:
@@ -31,6 +32,18 @@ def find_tool(name: str) -> str:
     return str(Path(found).absolute())
 
 
+def _ready_tool(name: str) -> str:
+    """A pip tool compiles itself when first run, and crashes if another run does so too."""
+    path = find_tool(name)
+
+    def run_once(folder: Path) -> None:
+        subprocess.run([path, "--version"], cwd=folder, capture_output=True, check=False)
+
+    if Path(path).name.startswith("yowasp-"):
+        cached("tool", [path, str(Path(path).stat().st_mtime_ns)], run_once)
+    return path
+
+
 def run_tool(command: Sequence[str], folder: Path, seconds: float) -> tuple[bool, str]:
     """Run a tool in `folder`, which is all that the pip tools can see.
 
@@ -38,7 +51,7 @@ def run_tool(command: Sequence[str], folder: Path, seconds: float) -> tuple[bool
     """
     name, *arguments = command
     with subprocess.Popen(
-        [find_tool(name), *arguments],
+        [_ready_tool(name), *arguments],
         cwd=folder,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,

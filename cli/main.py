@@ -4,13 +4,13 @@ import argparse
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from unbraid.cli import bench, build, listing
+from unbraid.cli import bench, build, export, listing
 from unbraid.cli.output import warn
 from unbraid.golden.errors import InputError, ToolError
 
 __all__ = ["main"]
 
-COMMANDS = (listing, bench, build)
+COMMANDS = (listing, bench, export, build)
 
 FAILED = 1
 BAD_INPUT = 2

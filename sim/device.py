@@ -13,7 +13,7 @@ from unbraid.golden.errors import ToolError
 from unbraid.golden.fixed import Array
 from unbraid.hdl.catalog import build_core
 from unbraid.sim.verilator import compile_design, library_harness
-from unbraid.sim.verilog import core_verilog
+from unbraid.sim.verilog import component_verilog
 
 
 class Device(Protocol):
@@ -34,7 +34,7 @@ class Device(Protocol):
 def _compile(config: CoreConfig) -> tuple[ctypes.CDLL, str, int]:
     """The runner's library, the core's name, and its `settle`."""
     core, harness = build_core(config), library_harness(Path(__file__).with_name("runner.cpp"))
-    library = ctypes.CDLL(str(compile_design(core_verilog(core), harness)))
+    library = ctypes.CDLL(str(compile_design(component_verilog(core), harness)))
     library.runner_open.restype = ctypes.c_void_p
     return library, type(core).__name__, core.settle
 

@@ -21,6 +21,7 @@ class Job:
     latency: int
     interval: int
     settle: int
+    axi: bool = False
 
     def save(self, path: Path) -> None:
         kind = type(self.config)

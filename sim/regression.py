@@ -1,7 +1,6 @@
 """The cocotb tests that every core must pass. `unbraid.sim.testbench` starts them."""
 
 import os
-import time
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from unbraid.golden.core import Step, Stream, Write
 from unbraid.golden.record import Batch, batch_length, concatenate, select
+from unbraid.hdl.bus.axi import AddressMap
 from unbraid.sim.driver import Driver, Trace, to_integers, to_words
 from unbraid.sim.job import JOB_VARIABLE, Job
 from unbraid.sim.scoreboard import first_difference
@@ -63,7 +63,12 @@ class Bench:
 
 async def _start(dut: Any) -> Bench:
     job = Job.load(Path(os.environ[JOB_VARIABLE]))
-    bench = Bench(job, Driver(dut, job.settle))
+    if job.axi:
+        from unbraid.sim.axi_driver import AxiDriver  # cocotbext-axi is optional.
+
+        bench = Bench(job, AxiDriver(dut, job.settle, AddressMap(job.config)))
+    else:
+        bench = Bench(job, Driver(dut, job.settle))
     await bench.reset()
     return bench
 
@@ -72,16 +77,14 @@ async def _start(dut: Any) -> Bench:
 async def full_rate(dut: Any) -> None:
     """With no stalls, the core keeps its declared interval and latency."""
     bench = await _start(dut)
-    job, began = bench.job, time.perf_counter()
+    job = bench.job
     traces = await bench.play(job.script, stall=False)
-    seconds = time.perf_counter() - began
     assert any(trace.results for trace in traces), "the script gives no result to compare"
     for trace in traces:
         gaps = set(np.diff(trace.accepted).tolist())
         assert gaps <= {job.interval}, f"items went in {gaps} clocks apart, not {job.interval}"
         due = {clock + job.latency for clock in trace.accepted}
         assert set(trace.delivered) <= due, f"results did not take {job.latency} clocks"
-    Path("clocks_per_second").write_text(str(sum(trace.clocks for trace in traces) / seconds))
 
 
 @cocotb.test()

@@ -1,4 +1,4 @@
-"""Run the shared cocotb regression on a core, under Verilator."""
+"""Run the shared cocotb regression on a core, or a user's own cocotb tests, under Verilator."""
 
 import contextlib
 import os
@@ -10,55 +10,69 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+from amaranth.lib import wiring
 from cocotb_tools import config as cocotb_config
 from cocotb_tools.runner import get_runner
 
 from unbraid.golden.core import CoreConfig, Step
+from unbraid.hdl.bus.axi import AxiCore
 from unbraid.hdl.catalog import build_core
 from unbraid.hdl.core import Core
 from unbraid.sim.job import JOB_VARIABLE, Job
 from unbraid.sim.verilator import Harness, compile_design
-from unbraid.sim.verilog import TOP, core_ports, core_verilog
+from unbraid.sim.verilog import TOP, component_ports, component_verilog
 
-__all__ = ["verify"]
+__all__ = ["run_cocotb", "verify"]
 
 WAVES_FOLDER = Path("build", "waves")
 
 
 def verify(
-    config: CoreConfig,
+    core: CoreConfig | Core[Any],
     script: Sequence[Step] | None = None,
     *,
     items: int = 200,
     seed: int = 1,
-    only: str | None = None,
-) -> float:
+    axi: bool = False,
+) -> None:
     """Check a core bit for bit: at full rate, under stalls, across resets and beside table writes.
 
-    The script is the configuration's own stimulus of `items` items unless one is given. `only`
-    names one test of `unbraid.sim.regression`. UNBRAID_SEED overrides `seed`, and UNBRAID_WAVES=1
-    saves a waveform. Raises AssertionError on a failure. Gives cocotb's clocks per second.
+    The script is the configuration's own stimulus of `items` items unless one is given. With `axi`
+    the core is wrapped as for export. UNBRAID_SEED overrides `seed`. Raises AssertionError.
     """
-    core = build_core(config)
-    job = make_job(core, script, items=items, seed=seed)
-    return run_cocotb(core_verilog(core), core_ports(core), "unbraid.sim.regression", job, only)
-
-
-def make_job(core: Core[Any], script: Sequence[Step] | None, *, items: int, seed: int) -> Job:
+    core = build_core(core) if isinstance(core, CoreConfig) else core
     seed = int(os.environ.get("UNBRAID_SEED", seed))
     steps = core.config.stimulus(np.random.default_rng(seed), items) if script is None else script
-    return Job(core.config, list(steps), seed, core.latency, core.interval, core.settle)
+    job = Job(core.config, list(steps), seed, core.latency, core.interval, core.settle, axi)
+    with tempfile.TemporaryDirectory(prefix="unbraid-") as scratch:
+        job.save(Path(scratch, "job.json"))
+        run_cocotb(
+            AxiCore(core) if axi else core,
+            "unbraid.sim.regression",
+            seed=seed,
+            environment={JOB_VARIABLE: str(Path(scratch, "job.json"))},
+        )
 
 
 def run_cocotb(
-    verilog: str, ports: Iterable[str], module: str, job: Job, only: str | None = None
-) -> float:
-    """Run the cocotb tests in `module` on the Verilog module `top`, of which they see `ports`."""
+    design: wiring.Component,
+    module: str,
+    *,
+    seed: int = 1,
+    environment: dict[str, str] | None = None,
+    optimise: bool = False,
+) -> None:
+    """Run the cocotb tests of the importable `module` on a component, whose ports they see.
+
+    UNBRAID_WAVES=1 saves a waveform. `optimise` compiles for longer, and runs faster. Raises
+    AssertionError if a test fails or none runs.
+    """
     waves = os.environ.get("UNBRAID_WAVES") == "1"
-    program = compile_design(verilog, _harness(["clk", "rst", *ports], waves=waves))
+    harness = _harness(["clk", "rst", *component_ports(design)], waves=waves, optimise=optimise)
+    program = compile_design(component_verilog(design), harness)
+    waveform = WAVES_FOLDER / f"{type(design).__name__}.vcd"
     with tempfile.TemporaryDirectory(prefix="unbraid-") as scratch:
         folder = Path(scratch)
-        job.save(folder / "job.json")
         # Under pytest the runner exits on a failure; the results file tells more than that.
         with contextlib.suppress(SystemExit, RuntimeError):
             get_runner("verilator").test(
@@ -67,24 +81,20 @@ def run_cocotb(
                 hdl_toplevel_lang="verilog",
                 build_dir=program.parent,
                 test_dir=folder,
-                testcase=only,
-                seed=job.seed,
-                extra_env={JOB_VARIABLE: str(folder / "job.json")},
+                seed=seed,
+                extra_env=environment or {},
                 results_xml=str(folder / "results.xml"),
                 log_file=folder / "log",
                 waves=waves,
             )
-        waveform = WAVES_FOLDER / f"{type(job.config).__name__}.vcd"
         if waves:
             WAVES_FOLDER.mkdir(parents=True, exist_ok=True)
             shutil.move(folder / "dump.vcd", waveform)
         if failure := _failure(folder):
             raise AssertionError(
-                f"{job.config}\n{failure}\nSeed {job.seed}. Run the test again with "
-                f"UNBRAID_SEED={job.seed} UNBRAID_WAVES=1 for a waveform in {waveform}."
+                f"{failure}\nSeed {seed}. Run the test again with "
+                f"UNBRAID_SEED={seed} UNBRAID_WAVES=1 for a waveform in {waveform}."
             )
-        speed = folder / "clocks_per_second"
-        return float(speed.read_text()) if speed.exists() else float("nan")
 
 
 def _failure(folder: Path) -> str | None:
@@ -99,11 +109,15 @@ def _failure(folder: Path) -> str | None:
     return None
 
 
-def _harness(ports: Iterable[str], *, waves: bool) -> Harness:
+def _harness(ports: Iterable[str], *, waves: bool, optimise: bool) -> Harness:
     libraries = cocotb_config.libs_dir
     return Harness(
         source=cocotb_config.share_dir / "lib" / "verilator" / "verilator.cpp",
-        compile_flags=("-O0", f"-DVM_TRACE={int(waves)}", "-DVL_VALUE_STRING_MAX_WORDS=1024"),
+        compile_flags=(
+            f"-O{optimise:d}",
+            f"-DVM_TRACE={waves:d}",
+            "-DVL_VALUE_STRING_MAX_WORDS=1024",
+        ),
         link_flags=(f"-Wl,-rpath,{libraries}", f"-L{libraries}", "-lcocotbvpi_verilator"),
         verilator_flags=("--vpi", *(["--trace"] if waves else [])),
         control="".join(f'public_flat_rw -module "{TOP}" -var "{port}"\n' for port in ports),

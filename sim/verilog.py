@@ -1,40 +1,36 @@
-"""Portable Verilog from Amaranth designs."""
+"""Verilog from Amaranth designs."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from amaranth import Fragment, Value
 from amaranth.back import rtlil, verilog
+from amaranth.lib import wiring
 
-from unbraid.hdl.core import Core
 from unbraid.sim.cache import cached
 
-__all__ = ["core_verilog"]
+__all__ = ["component_verilog"]
 
 TOP = "top"
 
 
-def to_verilog(design: Any, ports: Mapping[str, Any], name: str = TOP) -> str:
-    """The module `name` with these ports, and `clk` and `rst` if it leaves its clock undriven."""
-    options = {
-        "name": name,
-        "ports": {port: (Value.cast(signal), None) for port, signal in ports.items()},
-        "emit_src": False,
-    }
+def component_ports(component: wiring.Component) -> dict[str, Value]:
+    """For a core: `i_payload`, `i_valid` and `i_ready`, the same for `o` and `write`, and `status`."""
+    members = component.signature.flatten(component)
+    return {"_".join(path): Value.cast(signal) for path, _, signal in members}
+
+
+def component_verilog(component: wiring.Component, name: str = TOP, platform: Any = None) -> str:
+    """The module `name`, with the component's ports. With no platform it is portable.
+
+    It has `clk` and a synchronous `rst` too, unless the component drives its own clock.
+    """
+    ports = {port: (signal, None) for port, signal in component_ports(component).items()}
+    options = {"name": name, "ports": ports, "emit_src": False}
 
     def convert(folder: Path) -> None:
-        (folder / "design.v").write_text(verilog.convert(Fragment.get(design, None), **options))
+        text = verilog.convert(Fragment.get(component, platform), **options)
+        (folder / "design.v").write_text(text)
 
-    netlist = rtlil.convert(Fragment.get(design, None), **options)
+    netlist = rtlil.convert(Fragment.get(component, platform), **options)
     return (cached("verilog", [netlist], convert) / "design.v").read_text()
-
-
-def core_ports(core: Core[Any]) -> dict[str, Any]:
-    """`i_payload`, `i_valid` and `i_ready`, the same for `o` and `write`, and `status`."""
-    return {"_".join(path): signal for path, _, signal in core.signature.flatten(core)}
-
-
-def core_verilog(core: Core[Any]) -> str:
-    """The module `top`, with `clk`, a synchronous `rst` and the core's own ports."""
-    return to_verilog(core, core_ports(core))

@@ -10,7 +10,7 @@ from unbraid.boards.bridge.top import Bridge
 from unbraid.golden.core import CoreConfig
 from unbraid.hdl.catalog import build_core
 from unbraid.sim.verilator import compile_design, library_harness
-from unbraid.sim.verilog import to_verilog
+from unbraid.sim.verilog import component_verilog
 
 FASTEST_DIVISOR = 2
 
@@ -31,10 +31,7 @@ class SimulatedPort:
         self._patience = size * (2 * core.settle + 16) + (
             core.latency + 8 << config.interface.write["address"].width
         )
-        bridge = Bridge(core, divisor, self_test)
-        verilog = to_verilog(
-            bridge, {name: getattr(bridge, name) for name in bridge.signature.members}
-        )
+        verilog = component_verilog(Bridge(core, divisor, self_test))
         program = compile_design(verilog, library_harness(Path(__file__).with_name("pins.cpp")))
         self._library = library = ctypes.CDLL(str(program))
         library.pins_open.restype = ctypes.c_void_p
