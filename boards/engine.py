@@ -1,5 +1,6 @@
 """The `board` engine: a link's core runs in a bitstream, and its other cores in the model."""
 
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -43,12 +44,12 @@ def board_engine(port: str | Port, baud: int = BAUD) -> Iterator[Engine]:
 
 
 class _Slot:
-    """The board, until a core claims it."""
+    """The board, which serves one running core for as long as that is kept."""
 
     def __init__(self) -> None:
         self.port: Port | None = None
         self._first: CoreConfig | None = None
-        self._claimed = False
+        self._claim: weakref.ref[BoardCore] | None = None
 
     def attach(self, port: Port) -> None:
         self.port = port
@@ -57,7 +58,7 @@ class _Slot:
     def connect(self, wanted: CoreConfig) -> BoardCore | None:
         if self.port is None:
             self.attach(SimulatedPort(wanted))
-        if self._claimed:
+        if self._claim is not None and self._claim() is not None:
             return None
         held, self._first = self._core.config, self._first or wanted
         if type(held) is not type(wanted):
@@ -67,12 +68,13 @@ class _Slot:
         sizes = {name: getattr(held, name) for name in _SIZING & held.settings().keys()}
         if wanted.settings() | {name: str(size) for name, size in sizes.items()} != held.settings():
             raise self._wrong_core(wanted)
-        self._core.power_up()
-        self._claimed = True
-        return self._core
+        claimed = BoardCore(self._core.port)
+        claimed.power_up()
+        self._claim = weakref.ref(claimed)
+        return claimed
 
     def require_used(self) -> None:
-        if self._first is not None and not self._claimed:
+        if self._first is not None and self._claim is None:
             raise self._wrong_core(self._first)
 
     def _wrong_core(self, wanted: CoreConfig) -> InputError:

@@ -1,24 +1,35 @@
 """The entry point: parses the command line and turns errors into messages and exit codes."""
 
 import argparse
+import re
 from collections.abc import Sequence
 from importlib.metadata import version
+from typing import Any, NoReturn
 
-from unbraid.cli import bench, build, export, listing
+from unbraid.cli import bench, build, detect, export, listing, reach, vector
 from unbraid.cli.output import warn
 from unbraid.golden.errors import InputError, ToolError
 
 __all__ = ["main"]
 
-COMMANDS = (listing, bench, export, build)
+COMMANDS = (vector, reach, detect, listing, bench, export, build)
 
 FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
 
 
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # So that `--snr -5,0` is a value.
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"{self.prog}: {message}; see --help\n")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="unbraid", description="FPGA cores that remove interference from DSL, cable and MIMO."
     )
     parser.add_argument("--version", action="version", version=f"unbraid {version('unbraid')}")

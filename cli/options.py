@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,8 +16,10 @@ from unbraid.hdl.catalog import get_preset
 from unbraid.hdl.preset import Preset
 from unbraid.sim.engine import Engine, get_engine
 from unbraid.sim.files import require_writable
+from unbraid.sim.sweep import Workers
 
 Arguments = argparse.Namespace
+_LONGEST_RANGE = 2000
 
 
 def add_command(
@@ -60,6 +63,45 @@ def link_engine(arguments: Arguments) -> Iterator[Engine]:
     else:
         require(arguments.port is None, "--port is for --engine board")
         yield get_engine(arguments.engine)
+
+
+def add_sweep_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--jobs",
+        type=int,
+        nargs="?",
+        const=0,
+        default=1,
+        metavar="N",
+        help="processes; alone or 0, one for each core",
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.add_argument(
+        "--checkpoint",
+        type=Path,
+        metavar="FILE",
+        help="keep finished work here, and resume from it",
+    )
+
+
+def sweep_workers(arguments: Arguments) -> Workers:
+    return Workers(arguments.jobs, arguments.scheduler, arguments.checkpoint)
+
+
+def number_list(text: str) -> tuple[float, ...]:
+    """An argument such as `18,20,22`, or `50:200:25` for first, last and step."""
+    try:
+        if ":" not in text:
+            return tuple(map(float, text.replace(",", " ").split()))
+        first, last, step = map(float, text.split(":"))
+        count = math.floor((last - first) / step + 1e-9) + 1
+    except (ValueError, ZeroDivisionError, OverflowError):
+        count = 0
+    if not 0 < count <= _LONGEST_RANGE:
+        raise argparse.ArgumentTypeError(
+            f"write numbers as 18,20,22, or up to {_LONGEST_RANGE:,} as first:last:step, not {text!r}"
+        )
+    return tuple(round(first + k * step, 9) for k in range(count))
 
 
 def link_seed(arguments: Arguments) -> int:

@@ -10,7 +10,6 @@ A link hands over real-valued arrays and gets real-valued arrays back:
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from unbraid.golden.core import CoreConfig, Model
@@ -118,8 +117,7 @@ class _CheckedCore(_FixedCore):
             message = f"{type(self._model.config).__name__}: {difference}"
             if batch_length(found) != batch_length(expected):
                 raise ToolError(message)
-            self._engine.mismatches += int(np.count_nonzero(differing_records(found, expected)))
-            self._engine.first_mismatch = self._engine.first_mismatch or message
+            self._engine.count_mismatches(int(differing_records(found, expected).sum()), message)
         return found
 
 
@@ -134,6 +132,14 @@ class Engine:
         self.mismatches = 0
         self.first_mismatch: str | None = None
         self._connect = connect
+
+    def fresh(self) -> "Engine":
+        """The same engine, with no mismatches counted."""
+        return Engine(self.name, self._connect)
+
+    def count_mismatches(self, count: int, first: str | None) -> None:
+        self.mismatches += count
+        self.first_mismatch = self.first_mismatch or first
 
     def open(self, config: CoreConfig) -> RunningCore:
         """A core as at power-up."""

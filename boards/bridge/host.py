@@ -64,7 +64,7 @@ class BoardCore:
     """
 
     def __init__(self, port: Port) -> None:
-        self._port, self._sequence = port, UNNUMBERED
+        self.port, self._sequence = port, UNNUMBERED
         self.retries = 0
         answer = self._ask(Command.IDENTIFY)
         self.config = decode_identity(answer[1:])
@@ -110,9 +110,9 @@ class BoardCore:
         )
 
     def _try(self, request: Frame) -> bytes | None:
-        self._port.send(bytes([FLAG]) + request.encode())  # The flag ends any broken frame.
+        self.port.send(bytes([FLAG]) + request.encode())  # The flag ends any broken frame.
         rest = b""
-        while received := self._port.receive():
+        while received := self.port.receive():
             frames, rest = decode_frames(rest + received)
             for frame in frames:
                 if frame == request.reply(frame.body):

@@ -58,6 +58,11 @@ class VectorResult:
     def rate_mbps(self) -> dict[str, Array]:
         return {scheme: rate_mbps(bits) for scheme, bits in self.bits.items()}
 
+    @property
+    def power_over_limit_db(self) -> Array:
+        """By line: the measured power of all tones against the sum of their limits."""
+        return to_db(self.power.sum(axis=0) / (self.medium.power_limit.sum() or 1))
+
 
 def run_vector(
     scenario: Scenario | None = None,

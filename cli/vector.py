@@ -1,0 +1,113 @@
+"""`unbraid vector`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from unbraid.cli.options import (
+    Arguments,
+    add_command,
+    add_link_options,
+    link_engine,
+    link_exit_code,
+    number_list,
+)
+from unbraid.cli.output import print_grid, print_json, progress_bars, warn
+from unbraid.cli.vector_report import checks_line, rates_grid, write_vector_report
+from unbraid.sim.files import require_writable
+from unbraid.sim.links.vectoring.link import VectorResult, run_vector
+from unbraid.sim.links.vectoring.scenario import CHOICES, Scenario, read_scenario
+from unbraid.sim.links.vectoring.vectors import save_vectors
+
+# Scenario keys that have flags: their type, their placeholder and their help.
+CABLE_FLAGS: dict[str, tuple[Any, str | None, str]] = {
+    "lines": (int, "N", "2 to 16 (default: 4)"),
+    "profile": (str, None, "the G.fast profile"),
+    "cable": (str, None, "the cable model"),
+    "coupling_db": (float, "DB", "crosstalk above the model's"),
+    "legacy": (str, "2,4|none|all", "lines whose receivers have no modulo (default: 2,4)"),
+    "form": (str, None, "of the precoder"),
+    "direction": (str, None, "precode downstream, or cancel upstream"),
+    "symbols": (int, "N", "DMT symbols of data (default: enough for 600,000 QAM symbols)"),
+    "csi": (str, None, "what the access node knows of the channel"),
+    "receiver": (str, None, "what errors are reported against"),
+    "guard": (str, None, "against demapping errors (default: correct, if receivers slice)"),
+    "cycles": (int, "N", "probe periods"),
+}
+_CHANNEL_FLAGS: dict[str, tuple[Any, str | None, str]] = {
+    "length": (number_list, "METRES", "of the cable, or of each line"),
+    "channel": (Path, "FILE", "H[tone, rx, tx] in .npy, .npz or .mat, or a Touchstone file"),
+    "snr": (float, "DB", "mean crosstalk-free SNR, with a flat power limit (for an array: 40)"),
+    "near": (str, "PORTS", "a Touchstone file's ports at the access node, as 1,2 or 1/2,3/4"),
+    "far": (str, "PORTS", "the same at the modems"),
+}
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "vector", "Cancel the crosstalk of a DSL cable.", run)
+    add_scenario_options(parser, CABLE_FLAGS | _CHANNEL_FLAGS)
+    add_link_options(parser)
+    parser.add_argument("--save", type=Path, metavar="FILE.npz", help="write test vectors")
+
+
+def add_scenario_options(parser: argparse.ArgumentParser, flags: dict[str, Any]) -> None:
+    parser.add_argument(
+        "scenario", nargs="?", type=Path, metavar="SCENARIO.toml", help="flags override its keys"
+    )
+    for key, (kind, placeholder, summary) in flags.items():
+        default = getattr(Scenario, key)
+        parser.add_argument(
+            f"--{key.replace('_', '-')}",
+            type=kind,
+            metavar=placeholder or "|".join(CHOICES[key]),
+            help=summary if default is None else f"{summary} (default: {default})",
+        )
+    parser.set_defaults(scenario_keys=[*flags, "seed"])
+
+
+def chosen_scenario(arguments: Arguments) -> Scenario:
+    scenario = Scenario() if arguments.scenario is None else read_scenario(arguments.scenario)
+    given = {key: getattr(arguments, key) for key in arguments.scenario_keys}
+    return scenario.changed({key: value for key, value in given.items() if value is not None})
+
+
+def run(arguments: Arguments) -> int:
+    scenario = chosen_scenario(arguments)
+    require_writable(arguments.save)
+    with link_engine(arguments) as engine, progress_bars() as progress:
+        keep = arguments.save is not None
+        result = run_vector(scenario, engine=engine, keep_traffic=keep, progress=progress)
+    if not engine.mismatches:
+        if arguments.report is not None:
+            write_vector_report(arguments.report, result)
+        if arguments.save is not None:
+            save_vectors(arguments.save, result)
+    if arguments.json:
+        print_json(_summary(result))
+    else:
+        print_grid(rates_grid(result))
+        print(checks_line(result))
+        if arguments.report is not None and not engine.mismatches:
+            print(f"Report: {arguments.report}")
+    if not result.symbols:
+        warn("no tone carries a bit: the channel is singular, silent or too noisy")
+    return link_exit_code(engine)
+
+
+def _summary(result: VectorResult) -> dict[str, Any]:
+    history = result.history
+    return {
+        "engine": result.engine,
+        "lines": result.medium.lines,
+        "tones": result.medium.tones,
+        "legacy": result.legacy,
+        "csi": result.scenario.csi,
+        "rate_mbps": result.rate_mbps,
+        "rate_mbps_by_period": history and history.rate_mbps,
+        "symbols": result.symbols,
+        "symbol_errors": result.symbol_errors.sum(),
+        "rounding_noise_db": result.rounding_db,
+        "power_over_limit_db": result.power_over_limit_db,
+        "saturations": result.saturations,
+        "rtl_mismatches": result.rtl_mismatches,
+    }

@@ -1,0 +1,206 @@
+"""The tables and plots of `unbraid vector`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from unbraid.cli.output import Grid
+from unbraid.cli.report import Section, new_figure, write_report
+from unbraid.golden.fixed import Array
+from unbraid.golden.vectoring.constellation import POINTS, SCALE
+from unbraid.golden.vectoring.spectrum import mask_dbm_hz, to_db
+from unbraid.sim.links.vectoring.learning import History
+from unbraid.sim.links.vectoring.link import VectorResult
+from unbraid.sim.noise import gaussian
+
+SCHEMES = {
+    "none": "no vectoring",
+    "linear": "linear",
+    "mixed": "mixed (run)",
+    "thp": "all THP",
+    "crosstalk_free": "crosstalk-free",
+}
+_SHOWN_LINES = 4
+_SHOWN_POINTS = 6000
+
+
+def rates_grid(result: VectorResult) -> Grid:
+    rates, down = result.rate_mbps, result.scenario.direction == "down"
+    names = SCHEMES if down else SCHEMES | {"mixed": "cancelled (run)", "thp": "decision feedback"}
+    rows = [
+        [str(line), "legacy" if line in result.legacy or not down else "modulo"]
+        + [f"{rates[scheme][line - 1]:,.0f}" for scheme in names]
+        for line in range(1, result.medium.lines + 1)
+    ]
+    rows.append(["all", "", *(f"{rates[scheme].sum():,.0f}" for scheme in names)])
+    title = f"Mb/s on {result.medium.tones:,} tones, {result.engine} engine"
+    return Grid(title, ["line", "receiver", *names.values()], rows, labels=2)
+
+
+def checks_line(result: VectorResult) -> str:
+    text = f"{result.symbol_errors.sum():,} errors in {result.symbols:,} QAM symbols."
+    if result.engine in ("rtl", "board"):
+        text += f" {result.rtl_mismatches:,} mismatches with the model."
+    if result.engine != "float" and result.symbols and result.scenario.direction == "down":
+        text += f" Rounding noise {result.rounding_db:.1f} dB."
+    totals = {scheme: rates.sum() for scheme, rates in result.rate_mbps.items()}
+    if result.history is not None and totals["perfect"]:
+        share, periods = totals["mixed"] / totals["perfect"], result.scenario.cycles
+        text += f"\nLearned in {periods} probe periods: {share:.1%} of the perfect-knowledge rate."
+    return text
+
+
+def write_vector_report(path: Path, result: VectorResult) -> None:
+    scenario, lines = result.scenario, result.medium.lines
+    source = f"{'/'.join(f'{m:g}' for m in scenario.lengths)} m of {scenario.cable} with an assumed crosstalk model"
+    summary = f"{lines} lines {scenario.direction}stream on {scenario.channel or source}. {checks_line(result)}"
+    computed = (
+        "Only the scheme marked as run carried data. The others are computed from the true channel."
+    )
+    sections = [Section("Rates", computed, rates_grid(result))]
+    sections += [draw(result) for draw in (_channel, _loading, _spectrum, _constellations)]
+    if result.history is not None:
+        sections += [draw(result, result.history) for draw in (_convergence, _lock, _flagged)]
+    write_report(path, "Unbraid: vectoring", summary, sections)
+
+
+def _tone_axis(result: VectorResult) -> tuple[Array, str]:
+    frequency = result.medium.frequency
+    return (
+        (np.arange(result.medium.tones), "tone") if frequency is None else (frequency / 1e6, "MHz")
+    )
+
+
+def _by_line(axis: Any, x: Array, values: Array, **style: Any) -> None:
+    for line, each in enumerate(values.T, 1):
+        axis.plot(x, each, label=f"line {line}", **{"linewidth": 1} | style)
+
+
+def _legend(axis: Any) -> None:
+    axis.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
+
+
+def _channel(result: VectorResult) -> Section:
+    (x, unit), medium = _tone_axis(result), result.medium
+    power = np.abs(medium.channel / medium.scale[:, None]) ** 2
+    figure, ((axis,),) = new_figure()
+    _by_line(axis, x, to_db(power.diagonal(axis1=1, axis2=2)))
+    axis.set_prop_cycle(None)
+    axis.plot(x, to_db((power * (1 - np.eye(medium.lines))).sum(axis=2)), ":", linewidth=1)
+    axis.set(xlabel=unit, ylabel="gain, dB")
+    _legend(axis)
+    return Section(
+        "Channel", "Each line's direct path, and dotted, all crosstalk into it.", figure=figure
+    )
+
+
+def _loading(result: VectorResult) -> Section:
+    x, unit = _tone_axis(result)
+    figure, ((axis,),) = new_figure()
+    for scheme, name in SCHEMES.items():
+        width = 1.6 if scheme == "mixed" else 0.7
+        axis.plot(
+            x, result.bits[scheme].mean(axis=1), label=name, linewidth=width, zorder=2 + width
+        )
+    axis.set(xlabel=unit, ylabel="bits a tone")
+    _legend(axis)
+    return Section("Bit loading", "The mean over the lines.", figure=figure)
+
+
+def _spectrum(result: VectorResult) -> Section:
+    (x, unit), medium = _tone_axis(result), result.medium
+    figure, ((axis,),) = new_figure()
+    limit, offset = to_db(medium.power_limit), medium.unit_dbm_hz or 0
+    _by_line(axis, x, to_db(result.power) + offset, linewidth=0.4, alpha=0.7)
+    axis.plot(x, limit + offset, "k", linewidth=1, label="limit")
+    if medium.frequency is not None and medium.unit_dbm_hz is not None:
+        axis.plot(x, mask_dbm_hz(medium.frequency), "k--", linewidth=1, label="mask")
+    axis.set(xlabel=unit, ylabel="dB" if medium.unit_dbm_hz is None else "dBm/Hz")
+    _legend(axis)
+    text = (
+        "Measured on the data that was sent, so each tone scatters about its mean. Over all tones, "
+        f"the loudest line is {-result.power_over_limit_db.max():.2f} dB under its limit."
+    )
+    return Section(
+        "Transmit spectrum", text if result.symbols else "Nothing was sent.", figure=figure
+    )
+
+
+def _constellations(result: VectorResult) -> Section:
+    medium, loading, traffic = result.medium, result.loading, result.traffic
+    lines = min(medium.lines, _SHOWN_LINES)
+    figure, axes = new_figure(2, lines, height=min(10 / lines, 3.4))
+    plain = traffic.sent * np.sqrt(medium.power_limit)[:, None]
+    heard = np.einsum("tij,stj->sti", medium.channel, plain)
+    heard += gaussian(np.random.default_rng(0), heard.shape) * np.sqrt(medium.thermal)
+    for line, (before, after) in enumerate(axes.T):
+        # A small constellation that many tones carry shows the most.
+        counts = np.bincount(loading.bits[:, line], minlength=2)[1:]
+        bits = 1 + int(np.argmax(counts / 2.0 ** np.arange(len(counts))))
+        direct = medium.channel[:, line, line] * np.sqrt(medium.power_limit)
+        tones = (loading.bits[:, line] == bits) & (direct != 0)
+        clouds = heard[:, tones, line] / direct[tones], traffic.received[:, tones, line]
+        edge = 1.15 * (POINTS[bits].max() + 1)
+        for axis, cloud, word in zip((before, after), clouds, ("before", "after"), strict=True):
+            points = cloud.ravel()[:_SHOWN_POINTS] * SCALE[bits]
+            axis.plot(points.real, points.imag, ".", markersize=1, color=f"C{line}")
+            axis.set(xlim=(-edge, edge), ylim=(-edge, edge), aspect="equal")
+            axis.set_title(f"line {line + 1}, {bits} bits, {word}", fontsize="medium")
+    text = "The same data with no vectoring, computed, and at the slicers of the run."
+    return Section("Constellations", text, figure=figure)
+
+
+def _convergence(result: VectorResult, history: History) -> Section:
+    figure, ((axis,),) = new_figure(height=3)
+    rates = np.array(history.rate_mbps)
+    _by_line(axis, np.arange(1, len(rates) + 1), rates, marker=".")
+    for line, rate in enumerate(result.rate_mbps["perfect"]):
+        axis.axhline(rate, color=f"C{line}", linestyle=":", linewidth=1)
+    axis.set(xlabel="probe period", ylabel="Mb/s")
+    axis.locator_params(axis="x", integer=True)
+    _legend(axis)
+    return Section(
+        "Convergence",
+        "The rate after each period, and dotted, with perfect knowledge.",
+        figure=figure,
+    )
+
+
+def _lock(result: VectorResult, history: History) -> Section:
+    figure, ((axis,),) = new_figure(height=1 + 0.25 * len(history.locked))
+    for line, locked in enumerate(history.locked):
+        symbol = np.arange(len(locked))
+        axis.fill_between(
+            symbol, line + 0.7, line + 1.3, where=locked, color=f"C{line}", step="post"
+        )
+    axis.set(
+        xlabel="sync symbol",
+        ylabel="line",
+        yticks=range(1, len(history.locked) + 1),
+        xlim=(0, None),
+    )
+    text = f"A bar is a receiver that has found the zero column. A period has {history.sequence_length} other symbols."
+    return Section("Lock", text, figure=figure)
+
+
+def _flagged(result: VectorResult, history: History) -> Section:
+    (x, unit), flagged = _tone_axis(result), np.array(history.flagged).sum(axis=2)
+    figure, ((axis,),) = new_figure(height=2.4)
+    image = axis.imshow(
+        flagged,
+        aspect="auto",
+        cmap="Reds",
+        origin="lower",
+        interpolation="nearest",
+        vmin=0,
+        vmax=result.medium.lines,
+        extent=(x[0], x[-1] + 1e-3, 0.5, len(flagged) + 0.5),
+    )
+    figure.colorbar(image, label="lines flagged")
+    axis.set(xlabel=unit, ylabel="probe period")
+    text = (
+        f"Receivers report against {result.scenario.receiver} points, and the guard is "
+        f"{history.guard}. It flagged {flagged.sum():,} rows as holding a demapping error."
+    )
+    return Section("Flagged tones", text, figure=figure)
