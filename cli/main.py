@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from unbraid.cli import bench, build, detect, export, listing, reach, vector
+from unbraid.cli import bench, build, detect, docsis, export, listing, reach, vector
 from unbraid.cli.output import warn
 from unbraid.golden.errors import InputError, ToolError
 
 __all__ = ["main"]
 
-COMMANDS = (vector, reach, detect, listing, bench, export, build)
+COMMANDS = (vector, reach, detect, docsis, listing, bench, export, build)
 
 FAILED = 1
 BAD_INPUT = 2

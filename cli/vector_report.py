@@ -9,6 +9,7 @@ from unbraid.cli.output import Grid
 from unbraid.cli.report import Section, new_figure, write_report
 from unbraid.golden.fixed import Array
 from unbraid.golden.vectoring.constellation import POINTS, SCALE
+from unbraid.golden.vectoring.smoothing import local_mean
 from unbraid.golden.vectoring.spectrum import mask_dbm_hz, to_db
 from unbraid.sim.links.vectoring.learning import History
 from unbraid.sim.links.vectoring.link import VectorResult
@@ -22,6 +23,7 @@ SCHEMES = {
     "crosstalk_free": "crosstalk-free",
 }
 _SHOWN_LINES = 4
+_SPECTRUM_TONES = 33
 _SHOWN_POINTS = 6000
 
 
@@ -112,14 +114,15 @@ def _spectrum(result: VectorResult) -> Section:
     (x, unit), medium = _tone_axis(result), result.medium
     figure, ((axis,),) = new_figure()
     limit, offset = to_db(medium.power_limit), medium.unit_dbm_hz or 0
-    _by_line(axis, x, to_db(result.power) + offset, linewidth=0.4, alpha=0.7)
+    smooth = local_mean(result.power, np.ones_like(result.power), _SPECTRUM_TONES)
+    _by_line(axis, x, to_db(smooth) + offset)
     axis.plot(x, limit + offset, "k", linewidth=1, label="limit")
     if medium.frequency is not None and medium.unit_dbm_hz is not None:
         axis.plot(x, mask_dbm_hz(medium.frequency), "k--", linewidth=1, label="mask")
     axis.set(xlabel=unit, ylabel="dB" if medium.unit_dbm_hz is None else "dBm/Hz")
     _legend(axis)
     text = (
-        "Measured on the data that was sent, so each tone scatters about its mean. Over all tones, "
+        f"Measured on the data that was sent, and averaged over {_SPECTRUM_TONES} tones. In total, "
         f"the loudest line is {-result.power_over_limit_db.max():.2f} dB under its limit."
     )
     return Section(

@@ -22,9 +22,8 @@ LONGEST_COLUMN = 31 / 32
 _RIDGE = 1e-6
 _DEPENDENT = 1e-7
 # Past the first level the list often lacks a bit's true rival, and its LLR comes out too sure.
-# It is held to this share of what a step to the next amplitude costs, and to this ceiling.
-STEP_SHARE = 0.5
-CEILING = 6.0
+# It is held to what a step to the next amplitude costs, and to this ceiling.
+_CEILING = 7.0
 
 
 @dataclass(frozen=True)
@@ -99,7 +98,7 @@ def factor_channels(
     if config.soft:
         noise = np.asarray(noise_power, dtype=float) * scale * scale
         table["weight"] = 1 / np.maximum(noise, 1 / WEIGHT.limit)
-        limit = np.minimum(STEP_SHARE * 4 * diagonal**2 * table["weight"][:, None], CEILING)
+        limit = np.minimum(4 * diagonal**2 * table["weight"][:, None], _CEILING)
         limit[:, 0] = LLR_LIMIT.limit
         table["limit"] = padded(limit, n)
     return Factored(table, scale)

@@ -1,0 +1,213 @@
+"""`unbraid docsis range`, `convert` and `analyze`."""
+
+import dataclasses
+import sys
+from pathlib import Path
+from typing import Any
+
+from unbraid.cli import docsis_report as report
+from unbraid.cli.options import (
+    Arguments,
+    add_command,
+    add_link_options,
+    link_engine,
+    link_exit_code,
+    link_seed,
+)
+from unbraid.cli.output import print_grid, print_json, progress_bars, warn
+from unbraid.golden.docsis.converter import LONG, SHORT
+from unbraid.golden.docsis.metrics import SYMBOL_RATE, analyze, require_symbol_rate
+from unbraid.golden.docsis.wire import EqualizerData, decode_tlv
+from unbraid.golden.errors import InputError, require, require_integer
+from unbraid.golden.fixed import Array, to_parts
+from unbraid.sim.arrays import read_arrays
+from unbraid.sim.files import decode_text, require_writable
+from unbraid.sim.links.docsis.conversion import Converter
+from unbraid.sim.links.docsis.ranging import MODEM_TAPS, TEST_SYMBOLS, Ranging, run_ranging
+from unbraid.sim.pcap import write_pcap
+from unbraid.sim.plant import Plant
+from unbraid.sim.preeq import MAX_BYTES, Entry, parse_records, read_records
+
+_MAIN_TAP = "from 1 to 8 (default: 4 for 8 taps, 8 for 24)"
+
+
+def register(commands: Any) -> None:
+    summary = "Range a cable modem, convert taps, or read a modem's taps."
+    group = commands.add_parser("docsis", help=summary, description=summary)
+    actions = group.add_subparsers(required=True, metavar="ACTION")
+
+    ranging = add_command(actions, "range", "Run the closed ranging loop.", run_range)
+    add = ranging.add_argument
+    add("--plant", metavar="FILE", help="a modem's pre-equalizer data (default: worst-case echoes)")
+    add("--record", type=int, default=1, metavar="N", help="which of that file's good records")
+    add(
+        "--modem",
+        type=str.lower,
+        choices=MODEM_TAPS,
+        default=Ranging.modem,
+        help="default: %(default)s",
+    )
+    add("--main-tap", type=int, metavar="M", help=_MAIN_TAP)
+    add("--rounds", type=int, default=Ranging.rounds, metavar="N", help="default: %(default)s")
+    add("--snr", type=float, default=Ranging.snr_db, metavar="DB", help="default: %(default)s")
+    add(
+        "--carrier-offset",
+        type=float,
+        default=Ranging.carrier_offset_hz,
+        metavar="HZ",
+        help="default: %(default)s",
+    )
+    add("--pcap", type=Path, metavar="FILE", help="write the ranging responses for Wireshark")
+    add_link_options(ranging)
+
+    convert = add_command(actions, "convert", "Turn a DFE's taps into a modem's.", run_convert)
+    convert.add_argument(
+        "--input", type=Path, required=True, metavar="IN.npz", help="ffe (8) and fbe (16)"
+    )
+    convert.add_argument(
+        "--taps", type=int, choices=(SHORT, LONG), default=LONG, help="default: %(default)s"
+    )
+    convert.add_argument("--main-tap", type=int, metavar="M", help=_MAIN_TAP)
+    add_link_options(convert)
+
+    analysis = add_command(
+        actions, "analyze", "Give the metrics of pre-equalizer data.", run_analyze
+    )
+    analysis.add_argument(
+        "file", metavar="FILE", help="hex or snmpwalk output; - for standard input"
+    )
+    analysis.add_argument("--report", type=Path, metavar="FILE.html", help="write a report")
+    for parser in (ranging, analysis):
+        parser.add_argument(
+            "--symbol-rate",
+            type=float,
+            default=SYMBOL_RATE / 1e6,
+            metavar="MSYM/S",
+            help="default: %(default)s",
+        )
+
+
+def run_range(arguments: Arguments) -> int:
+    ranging = Ranging(
+        modem=arguments.modem,
+        main_tap=arguments.main_tap,
+        rounds=arguments.rounds,
+        snr_db=arguments.snr,
+        symbol_rate=arguments.symbol_rate * 1e6,
+        carrier_offset_hz=arguments.carrier_offset,
+        seed=link_seed(arguments),
+    )
+    plant = None
+    if arguments.plant is not None:
+        good = _records(arguments.plant)[0]
+        require(good, f"{arguments.plant} holds only empty objects")
+        require_integer("--record", arguments.record, 1, len(good))
+        plant = Plant.undone_by(good[arguments.record - 1][1])
+    require_writable(arguments.pcap)
+    with link_engine(arguments) as engine, progress_bars() as progress:
+        result = run_ranging(ranging, plant, engine=engine, progress=progress)
+    if arguments.pcap is not None and not engine.mismatches:
+        write_pcap(arguments.pcap, result.tlvs)
+    if arguments.report is not None and not engine.mismatches:
+        report.write_ranging(arguments.report, ranging, result, arguments.plant)
+    if arguments.json:
+        mer = [reception.mer_db for reception in result.receptions]
+        print_json(
+            {
+                "engine": engine.name,
+                "mer_db_before": mer[0],
+                "mer_db_after": mer[-1],
+                "mer_db_best": result.best_mer_db,
+                "mer_db_by_round": mer[1:],
+                "main_tap": result.main_tap,
+                "taps": to_parts(result.taps),
+                "tlvs": [
+                    {"type": kind, "taps": _whole(data.taps)}
+                    for kind, data in map(decode_tlv, result.tlvs)
+                ],
+                "symbols": TEST_SYMBOLS,
+                "symbol_errors": result.receptions[-1].symbol_errors,
+                "warnings": result.warnings,
+                "rtl_mismatches": engine.mismatches,
+            }
+        )
+    else:
+        print_grid(report.rounds_grid(result))
+    for warning in result.warnings:
+        warn(warning)
+    return link_exit_code(engine)
+
+
+def run_convert(arguments: Arguments) -> int:
+    arrays = read_arrays(arguments.input, ["ffe", "fbe"], limit=1 << 16)
+    with link_engine(arguments) as engine:
+        converter = Converter(arguments.taps, arguments.main_tap, engine=engine)
+        conversion = converter.convert(**arrays)
+    if arguments.report is not None and not engine.mismatches:
+        report.write_conversion(arguments.report, conversion, converter.main_tap)
+    if arguments.json:
+        taps = {"main_tap": converter.main_tap, "taps": to_parts(conversion.taps)}
+        print_json(
+            dataclasses.asdict(conversion)
+            | taps
+            | {"engine": engine.name, "rtl_mismatches": engine.mismatches}
+        )
+    else:
+        print_grid(report.taps_grid(conversion.taps, converter.main_tap))
+    for warning in conversion.warnings:
+        warn(warning)
+    return link_exit_code(engine)
+
+
+def run_analyze(arguments: Arguments) -> int:
+    symbol_rate = arguments.symbol_rate * 1e6
+    require_symbol_rate(symbol_rate)
+    require_writable(arguments.report)
+    good, errors = _records(arguments.file)
+    records = [(entry, data, analyze(data, symbol_rate)) for entry, data in good]
+    if arguments.report is not None:
+        report.write_analysis(arguments.report, arguments.file, records, errors, symbol_rate)
+    if arguments.json:
+        plain = [
+            {
+                "label": entry.label,
+                "line": entry.line,
+                "main_tap": data.main_tap,
+                "taps_per_symbol": data.taps_per_symbol,
+            }
+            | {"taps": _whole(data.taps), "reverse_taps": _whole(data.reverse)}
+            | vars(analysis)
+            | {"echoes": list(map(vars, analysis.echoes))}
+            for entry, data, analysis in records
+        ]
+        print_json({"records": plain, "errors": errors})
+    else:
+        print_grid(report.metrics_grid(records))
+        for entry, _, analysis in records:
+            for warning in analysis.warnings:
+                warn(f"{entry.where}: {warning}")
+    return 2 if errors else 0
+
+
+def _whole(taps: Array) -> Array:
+    return to_parts(taps).astype(int)
+
+
+def _records(name: str) -> tuple[list[tuple[Entry, EqualizerData]], list[str]]:
+    """The good records, and the errors, which are told as well. Only bad ones is an error itself."""
+    if name == "-":
+        name = "standard input"
+        entries = parse_records(decode_text(sys.stdin.buffer.read(MAX_BYTES + 1), name, MAX_BYTES))
+    else:
+        entries = read_records(Path(name))
+    require(entries, f"{name} holds no pre-equalizer data: expected hex such as 08 01 18 00 ...")
+    good = [(entry, entry.data) for entry in entries if entry.data is not None]
+    errors = [f"{name}, {entry.where}: {entry.error}" for entry in entries if entry.error]
+    if errors and not good:
+        raise InputError(
+            errors[0] + (f" (and {len(errors) - 1:,} more bad records)" if errors[1:] else "")
+        )
+    for entry in entries:
+        if entry.data is None:
+            warn(f"{name}, {entry.where}: {entry.error or 'the object is empty'}")
+    return good, errors

@@ -1,0 +1,136 @@
+"""The tables and plots of `unbraid docsis`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from unbraid.cli.output import Grid
+from unbraid.cli.report import Section, new_figure, write_report
+from unbraid.golden.docsis.metrics import SYMBOL_RATE, Analysis
+from unbraid.golden.docsis.wire import EqualizerData
+from unbraid.golden.fixed import Array
+from unbraid.sim.links.docsis.conversion import Conversion
+from unbraid.sim.links.docsis.ranging import TEST_SYMBOLS, Ranging, RangingResult
+from unbraid.sim.preeq import Entry
+
+Records = Sequence[tuple[Entry, EqualizerData, Analysis]]
+_METRICS = {
+    "MTC": "mtc_db",
+    "MTR": "mtr_db",
+    "NMTER": "nmter_db",
+    "PreMTTER": "pre_mtter_db",
+    "PostMTTER": "post_mtter_db",
+    "PPESR": "ppesr_db",
+}
+_FLOOR_DB = -70
+_PLOTTED_RECORDS = 24
+
+
+def rounds_grid(result: RangingResult) -> Grid:
+    rows = [
+        [str(number or "before"), f"{each.mer_db:.1f}", f"{each.symbol_errors:,}"]
+        for number, each in enumerate(result.receptions)
+    ]
+    rows.append([f"best {len(result.taps)} taps", f"{result.best_mer_db:.1f}", ""])
+    header = ["round", "MER dB", f"errors in {TEST_SYMBOLS:,} 64-QAM symbols"]
+    return Grid("At the head end, its equalizer off", header, rows)
+
+
+def taps_grid(taps: Array, main_tap: int) -> Grid:
+    rows = [
+        [
+            f"{number} main" if number == main_tap else str(number),
+            f"{tap.real:.6g}",
+            f"{tap.imag:.6g}",
+        ]
+        for number, tap in enumerate(taps, 1)
+    ]
+    return Grid("", ["tap", "re", "im"], rows)
+
+
+def metrics_grid(records: Records) -> Grid:
+    rows = []
+    for entry, data, analysis in records:
+        values = (getattr(analysis, name) for name in _METRICS.values())
+        echoes = (f"{echo.distance_m:.0f} m at {echo.level_db:.0f} dB" for echo in analysis.echoes)
+        rows.append(
+            [entry.where, f"{data.main_tap} of {len(data.taps)}"]
+            + ["-" if value is None else f"{value:.3f}" for value in values]
+            + [next(echoes, "none")]
+        )
+    return Grid("Metrics in dB", ["record", "main tap", *_METRICS, "strongest echo"], rows)
+
+
+def write_ranging(path: Path, ranging: Ranging, result: RangingResult, source: str | None) -> None:
+    progress, ((axis, before, after),) = new_figure(1, 3)
+    axis.plot([each.mer_db for each in result.receptions], ".-")
+    axis.axhline(result.best_mer_db, color="k", linestyle=":", label="best possible")
+    axis.set(xlabel="round", ylabel="MER, dB")
+    axis.locator_params(axis="x", integer=True)
+    axis.legend(frameon=False)
+    for cloud, number, title in ((before, 0, "before"), (after, -1, "after")):
+        points = 8 * result.receptions[number].points
+        cloud.plot(points.real, points.imag, ".", markersize=1)
+        cloud.set(xlim=(-10, 10), ylim=(-10, 10), aspect="equal", title=title)
+
+    plant = result.plant.response
+    responses = {
+        "plant": plant,
+        "pre-equalizer": result.taps,
+        "both": np.convolve(plant, result.taps),
+    }
+    filters = _filter_figure(result.taps, result.main_tap, responses, ranging.symbol_rate)
+    origin = f"the inverse of the taps in {source}" if source else "worst-case echoes"
+    summary = f"A DOCSIS {ranging.modem} modem at {ranging.snr_db:g} dB SNR. The plant is {origin}."
+    sections = [
+        Section(
+            "MER by round, and 64-QAM", "; ".join(result.warnings), rounds_grid(result), progress
+        ),
+        Section("Taps and frequency response", figure=filters),
+    ]
+    write_report(path, "Unbraid: ranging", summary, sections)
+
+
+def write_conversion(path: Path, conversion: Conversion, main_tap: int) -> None:
+    figure = _filter_figure(conversion.taps, main_tap, {"taps": conversion.taps}, SYMBOL_RATE)
+    summary = "; ".join(conversion.warnings) or "The feedback filter is stable."
+    text = f"Frequencies are for {SYMBOL_RATE / 1e6:g} Msym/s."
+    section = Section("Taps", text, taps_grid(conversion.taps, main_tap), figure)
+    write_report(path, "Unbraid: tap conversion", summary, [section])
+
+
+def write_analysis(
+    path: Path, source: str, records: Records, errors: Sequence[str], symbol_rate: float
+) -> None:
+    sections = [Section("Metrics", "; ".join(errors), metrics_grid(records))]
+    for entry, data, analysis in records[:_PLOTTED_RECORDS]:
+        taps = data.taps / (np.linalg.norm(data.taps) or 1)
+        figure = _filter_figure(
+            taps, data.main_tap, {"pre-equalizer": taps}, symbol_rate * data.taps_per_symbol
+        )
+        sections.append(Section(entry.where, "; ".join(analysis.warnings), figure=figure))
+    summary = (
+        f"Records from {source}, with plots for up to {_PLOTTED_RECORDS}. "
+        "The plant's response is about the inverse of the pre-equalizer's."
+    )
+    write_report(path, "Unbraid: pre-equalizer data", summary, sections)
+
+
+def _decibels(amplitude: Array) -> Array:
+    return 20 * np.log10(np.maximum(np.abs(amplitude), 10 ** (_FLOOR_DB / 20)))
+
+
+def _filter_figure(taps: Array, main_tap: int, responses: dict[str, Array], tap_rate: float) -> Any:
+    figure, ((bars, spectrum),) = new_figure(1, 2, height=3)
+    numbers = np.arange(1, len(taps) + 1)
+    colours = ["C3" if number == main_tap else "C0" for number in numbers]
+    bars.bar(numbers, _decibels(taps) - _FLOOR_DB, bottom=_FLOOR_DB, color=colours)
+    bars.set(xlabel="tap", ylabel="dB")
+    frequency = np.fft.fftshift(np.fft.fftfreq(512)) * tap_rate / 1e6
+    for name, response in responses.items():
+        spectrum.plot(frequency, _decibels(np.fft.fftshift(np.fft.fft(response, 512))), label=name)
+    spectrum.set(xlabel="MHz from the carrier", ylabel="dB")
+    spectrum.legend(frameon=False)
+    return figure

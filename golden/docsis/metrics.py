@@ -1,0 +1,96 @@
+"""What a modem's taps say of its plant: the maintenance metrics of CableLabs, and echoes."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from unbraid.golden.errors import require_number
+from unbraid.golden.fixed import Array
+from unbraid.golden.docsis.wire import EqualizerData
+
+__all__ = ["Analysis", "Echo", "analyze"]
+
+SYMBOL_RATE = 5.12e6
+VELOCITY = 0.87 * 299_792_458
+MTC_LIMIT_DB = 2
+ECHO_FLOOR_DB = -35
+
+
+@dataclass(frozen=True)
+class Echo:
+    """distance_m: between the two reflections. level_db: of its tap, against the main one."""
+
+    delay_taps: float
+    delay_us: float
+    distance_m: float
+    level_db: float
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Of the forward taps. A ratio with a zero in it is None. Echoes come strongest first."""
+
+    mtc_db: float | None
+    mtr_db: float | None
+    nmter_db: float | None
+    pre_mtter_db: float | None
+    post_mtter_db: float | None
+    ppesr_db: float | None
+    echoes: list[Echo]
+    warnings: list[str]
+
+
+def require_symbol_rate(symbol_rate: float) -> None:
+    require_number("the symbol rate in Msym/s", symbol_rate / 1e6, 0.16, 5.12)
+
+
+def analyze(data: EqualizerData, symbol_rate: float = SYMBOL_RATE) -> Analysis:
+    require_symbol_rate(symbol_rate)
+    energy, at = data.taps.real**2 + data.taps.imag**2, data.main_tap - 1
+    pre, main, post, total = energy[:at].sum(), energy[at], energy[at + 1 :].sum(), energy.sum()
+    mtc, warnings = _ratio_db(total, main), list(data.warnings)
+    if not total:
+        warnings.append("all taps are zero")
+    if main < energy.max():
+        warnings.append(
+            f"tap {energy.argmax() + 1} is stronger than the declared main tap, {data.main_tap}: "
+            "such records are usually corrupt"
+        )
+    if mtc is not None and mtc > MTC_LIMIT_DB:
+        warnings.append(f"MTC is above {MTC_LIMIT_DB} dB: the equalizer is running out")
+    return Analysis(
+        mtc_db=mtc,
+        mtr_db=_ratio_db(main, pre + post),
+        nmter_db=_ratio_db(pre + post, total),
+        pre_mtter_db=_ratio_db(pre, total),
+        post_mtter_db=_ratio_db(post, total),
+        ppesr_db=_ratio_db(pre, post),
+        echoes=_echoes(data.taps[at + 1 :] / data.taps[at], symbol_rate * data.taps_per_symbol)
+        if main
+        else [],
+        warnings=warnings,
+    )
+
+
+def _ratio_db(above: float, below: float) -> float | None:
+    return 10 * math.log10(above / below) if above and below else None
+
+
+def _echoes(after: Array, tap_rate: float) -> list[Echo]:
+    """Each peak among the taps after the main one, placed by band-limited interpolation."""
+    size, delays = np.pad(np.abs(after), 1), np.arange(1, len(after) + 1)
+    peaks = (
+        (size[1:-1] > size[:-2])
+        & (size[1:-1] >= size[2:])
+        & (size[1:-1] > 10 ** (ECHO_FLOOR_DB / 20))
+    )
+    echoes = []
+    for peak in delays[peaks].tolist():
+        near = peak + np.linspace(-0.5, 0.5, 101)
+        delay = round(float(near[np.abs(np.sinc(near[:, None] - delays) @ after).argmax()]), 2)
+        seconds = delay / tap_rate
+        echoes.append(
+            Echo(delay, seconds * 1e6, seconds * VELOCITY / 2, 20 * math.log10(size[peak]))
+        )
+    return sorted(echoes, key=lambda echo: -echo.level_db)

@@ -1,0 +1,55 @@
+"""The head end's burst receiver: gain and phase from the preamble, then the DFE."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from unbraid.golden.docsis import symbols
+from unbraid.golden.docsis.dfe import DfeConfig
+from unbraid.golden.fixed import Array, to_parts
+from unbraid.sim.engine import Engine, get_engine
+
+__all__ = ["Equalized", "HeadEnd"]
+
+STEPS = (5, 6, 7)
+GEAR_ENDS = (320, 560)
+MAIN_STEP = 5
+_ACQUISITION = 64
+
+
+class Equalized(NamedTuple):
+    """The slicer's inputs and decisions, the taps at the burst's end, and the core's own MER."""
+
+    samples: Array
+    decisions: Array
+    ffe: Array
+    fbe: Array
+    mer_db: float
+
+
+class HeadEnd:
+    """For bursts that open with the QPSK `preamble`, of points at +-1/2."""
+
+    def __init__(self, preamble: Array, *, engine: str | Engine = "rtl") -> None:
+        self._config, self._preamble = DfeConfig(), preamble
+        self._core = get_engine(engine).open(self._config)
+        self._core.write("preamble", {"negative": to_parts(preamble) < 0})
+        self._core.write("taps", {"tap": np.eye(self._config.taps)[self._config.forward - 1]})
+
+    def equalize(self, received: Array, bits: int = symbols.QPSK) -> Equalized:
+        """`received` starts at the first preamble symbol, and its payload has `bits` a symbol."""
+        known, lead = self._preamble[:_ACQUISITION], self._config.forward - 1
+        phase = np.exp(1j * np.angle(np.vdot(known, received[: len(known)])))
+        level = np.linalg.norm(received[: len(self._preamble)]) / np.linalg.norm(self._preamble)
+        schedule = {"step": [STEPS], "until": [GEAR_ENDS], "main_step": [MAIN_STEP]}
+        self._core.write("settings", schedule | {"training": [len(self._preamble)], "bits": [bits]})
+        start = np.arange(len(received)) == lead
+        found = self._core.process(
+            {"start": start, "load": start, "sample": received / (level * phase)}
+        )
+        status = self._core.status()
+        mer_db = 10 * np.log10(symbols.mean_power(bits) / max(float(status["error_power"]), 1e-30))
+        ffe, fbe = np.split(status["taps"], [self._config.forward])
+        return Equalized(
+            found["equalized"][lead:], found["decision"][lead:], ffe, fbe, float(mer_db)
+        )

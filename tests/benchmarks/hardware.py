@@ -1,0 +1,111 @@
+"""Place and route every preset, write the manual's table, and hold the figures to their budgets.
+
+A run is cached by its netlist, seed and tools, so only what has changed is routed again.
+"""
+
+import argparse
+import dataclasses
+import json
+import statistics
+import sys
+import tempfile
+import tomllib
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from types import SimpleNamespace
+
+from manual import publish, table
+
+from unbraid.boards.bench import Harness, bench
+from unbraid.boards.board import get_board
+from unbraid.boards.tools import check_tool
+from unbraid.hdl.catalog import PRESETS, build_core
+from unbraid.sim.cache import cached
+from unbraid.sim.verilog import component_verilog
+
+SEEDS = (1, 2, 3)
+RESOURCES = ("lut", "ff", "dsp", "bram")
+# All of a part's multipliers, and the highest clock in MHz that is claimed for one.
+PEAK = {"ulx3s-85f": (156, 200), "icebreaker": (8, 50)}
+
+
+def measure(name, seed):
+    preset = PRESETS[name]
+    family = get_board(preset.board).family.name
+    with tempfile.TemporaryDirectory() as scratch:
+        tools = [
+            check_tool([tool, "--version"], Path(scratch), 600)
+            for tool in ("yosys", f"nextpnr-{family}")
+        ]
+    design = component_verilog(
+        Harness(build_core(preset.config)), platform=SimpleNamespace(family=family)
+    )
+
+    def route(folder):
+        result = bench(preset, seed=seed, time_limit=3600)
+        (folder / "result.json").write_text(json.dumps(dataclasses.asdict(result)))
+
+    folder = cached("bench", [design, *tools, f"{preset.board} {preset.clock_mhz} {seed}"], route)
+    result = json.loads((folder / "result.json").read_text())
+    print(name, result, file=sys.stderr, flush=True)
+    return result
+
+
+def summarise(runs):
+    clocks = [run["fmax_mhz"] for run in runs]
+    median = statistics.median(clocks)
+    return runs[0] | {
+        "clocks": clocks,
+        "mhz": median,
+        "m_items": median * runs[0]["items_per_clock"],
+    }
+
+
+def row(name, figures):
+    preset, (multipliers, top_mhz) = PRESETS[name], PEAK[PRESETS[name].board]
+    throughput = f"{figures['m_items']:.4g} M {preset.item}/s"
+    if preset.config.bits_per_item:
+        throughput += f", {figures['m_items'] * preset.config.bits_per_item:.0f} Mb/s"
+    return [
+        f"`{name}`",
+        figures["device"],
+        *(f"{figures[kind]:,}" for kind in RESOURCES),
+        figures["latency"],
+        f"**{figures['mhz']:.1f}** ({', '.join(f'{mhz:.1f}' for mhz in figures['clocks'])})",
+        throughput,
+        f"{figures['dsp'] * figures['mhz'] / (multipliers * top_mhz):.0%}",
+    ]
+
+
+def regressions(name, figures, budget):
+    over = [
+        f"{name}: {figures[k]} {k}, over {budget[k]}" for k in RESOURCES if figures[k] > budget[k]
+    ]
+    if figures["m_items"] < budget["m_items"]:
+        over.append(f"{name}: {figures['m_items']:.4g} M items/s, under {budget['m_items']}")
+    return over
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("presets", nargs="*", help="check only these, and leave the manual alone")
+    parser.add_argument("--jobs", type=int, help="default: one for each core")
+    arguments = parser.parse_args()
+    names = arguments.presets or list(PRESETS)
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        runs = {name: [pool.submit(measure, name, seed) for seed in SEEDS] for name in names}
+        found = {name: summarise([run.result() for run in each]) for name, each in runs.items()}
+    header = ["preset", "part", "LUTs", "flip-flops", "multipliers", "RAM blocks", "latency"]
+    header += ["MHz (seeds 1, 2, 3)", "throughput", "share of peak"]
+    text = table(header, [row(name, figures) for name, figures in found.items()])
+    budgets = tomllib.loads(Path(__file__).with_name("budgets.toml").read_text())
+    failures = [line for name in names for line in regressions(name, found[name], budgets[name])]
+    if arguments.presets or failures:
+        print(text)
+    else:
+        publish("hardware", text)
+    sys.exit("\n".join(failures) or None)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,24 @@
+"""Put measured tables and plots into the manual, where each stands once."""
+
+import re
+from pathlib import Path
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, cells))} |" for cells in lines)
+
+
+def publish(name, text):
+    """Print `text`, and put it between `<!-- name -->` and `<!-- end -->` in the page with them."""
+    print(f"\n{name}\n{text}", flush=True)
+    marks = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    (page,) = (page for page in DOCS.glob("*.md") if marks.search(page.read_text()))
+    page.write_text(marks.sub(lambda found: f"{found[1]}{text}\n{found[2]}", page.read_text()))
+
+
+def save_plot(figure, name):
+    (DOCS / "images").mkdir(exist_ok=True)
+    figure.savefig(DOCS / "images" / f"{name}.png", dpi=90, metadata={"Software": None})
