@@ -83,7 +83,7 @@ def bench(
     keep: Path | None = None,
     progress: Progress = silent,
 ) -> Benchmark:
-    """Place and route a preset on `board`, or on its own. The tools' files go to `keep` if given."""
+    """Place and route a preset on `board`, or on its own. `keep` gets the tools' files."""
     target = get_board(board or preset.board)
     core = build_core(preset.config)
     latency = core.latency

@@ -78,9 +78,8 @@ class _Slot:
             raise self._wrong_core(self._first)
 
     def _wrong_core(self, wanted: CoreConfig) -> InputError:
-        return InputError(
-            f"the board holds {_as_preset(self._core.config)}, and this link needs {_as_preset(wanted)}"
-        )
+        held = _as_preset(self._core.config)
+        return InputError(f"the board holds {held}, and this link needs {_as_preset(wanted)}")
 
 
 def _family(config: CoreConfig) -> str:
@@ -101,4 +100,5 @@ def _as_preset(config: CoreConfig) -> str:
         for name, p in PRESETS.items()
         if type(p.config) is type(config)
     ]
-    return f"`{' '.join(min(spellings, key=len, default=[str(config)]))}`"
+    shortest = min(spellings, key=len, default=[str(config)])
+    return f"`{' '.join(shortest)}`"

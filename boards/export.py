@@ -87,7 +87,8 @@ def _verilog(top: AxiCore, name: str, primitives: str | None) -> str:
     # Yosys wakes its `always @*` blocks with an initial value, which in SystemVerilog is no event.
     text = re.sub(r"\\\$auto\$verilog_backend\S+ ", "time_zero", text)
     text = text.replace("reg time_zero = 0;", "reg time_zero;\n  initial time_zero = 0;")
-    return f"// {name}, from Unbraid {version('unbraid')}. SPDX-License-Identifier: BSD-2-Clause\n{text}"
+    origin = f"{name}, from Unbraid {version('unbraid')}."
+    return f"// {origin} SPDX-License-Identifier: BSD-2-Clause\n{text}"
 
 
 def _vectors(config: CoreConfig) -> tuple[dict[str, Array], list[tuple[int, int, int]]]:

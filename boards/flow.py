@@ -63,17 +63,14 @@ def route(
 
     Each tool gets `time_limit` seconds. `shrink` is the advice to give if it does not fit.
     """
-    chip = Chip(design, board, clock_mhz)
-    chip._MustUse__used = design._MustUse__used = True  # A refusal below is no unused design.
+    design._MustUse__used = True  # A refusal below is no unused design.
     require_integer("the seed", seed, 1, 2**31 - 1)
     require_number("the time limit", time_limit, 0.01, 1e6)
-    require_number("the clock", clock_mhz, 1, 1000)
+    clock_mhz = board.clock_mhz(clock_mhz)
     platform, family = board.platform(), board.family
 
     progress("Synthesis, then place and route", 0, 2)
-    plan = platform.prepare(chip, emit_src=False, synth_opts=family.synthesis_options)
-    sources = {name: plan.files[name] for name in plan.files if not name.startswith("build_")}
-    shutil.copytree(_synthesize(sources, folder, time_limit), folder, dirs_exist_ok=True)
+    synthesize(Chip(design, board, clock_mhz), board, folder, time_limit)
 
     progress("Synthesis, then place and route", 1, 2)
     command = [f"nextpnr-{family.name}", *family.route_options(platform), "--json", "top.json"]
@@ -90,7 +87,7 @@ def route(
     return Routed(
         device=board.device,
         seed=seed,
-        clock_mhz=board.clock_mhz(clock_mhz),
+        clock_mhz=clock_mhz,
         fmax_mhz=round(min(clock["achieved"] for clock in report["fmax"].values()), 2),
         critical_path=(path[0]["to"]["cell"], path[-1]["to"]["cell"]),
         **used,
@@ -103,22 +100,26 @@ def pack(board: Board, folder: Path, time_limit: float = TIME_LIMIT) -> Path:
     return folder / board.family.bitstream
 
 
-def _synthesize(sources: Mapping[str, str], scratch: Path, time_limit: float) -> Path:
-    """A folder with the netlist and the pin constraints. It is cached, as seeds share it."""
+def synthesize(chip: Chip, board: Board, folder: Path, time_limit: float = TIME_LIMIT) -> None:
+    """Put the netlist and the pin constraints in `folder`. They are cached, as seeds share them."""
+    plan = board.platform().prepare(chip, emit_src=False, synth_opts=board.family.synthesis_options)
+    sources = {name: plan.files[name] for name in plan.files if not name.startswith("build_")}
 
-    def synthesize(folder: Path) -> None:
+    def run_yosys(products: Path) -> None:
         for name, text in sources.items():
-            (folder / name).write_text(text)
-        check_tool(["yosys", "-q", "-l", "yosys.log", "top.ys"], folder, time_limit)
+            (products / name).write_text(text)
+        check_tool(["yosys", "-q", "-l", "yosys.log", "top.ys"], products, time_limit)
 
-    version = check_tool(["yosys", "-V"], scratch, TIME_LIMIT).splitlines()[-1]
-    return cached("netlist", [version, *sources.values()], synthesize)
+    version = check_tool(["yosys", "-V"], folder, TIME_LIMIT).splitlines()[-1]
+    shutil.copytree(
+        cached("netlist", [version, *sources.values()], run_yosys), folder, dirs_exist_ok=True
+    )
 
 
 def _shortage(log: str, board: Board, shrink: Mapping[str, str]) -> str | None:
     """Which resources ran out, from nextpnr's table of use, and what to do about each."""
     table = {cell: (int(a), int(b)) for cell, a, b in re.findall(r"(\w+): +(\d+)/ *(\d+) ", log)}
-    short = {}
+    short: dict[str, str] = {}
     for kind, cell in board.family.resources.items():
         needed, present = table.get(cell, (0, 0))
         if needed > present:

@@ -68,7 +68,7 @@ def write_curve_report(
 ) -> None:
     figure, ((axis,),) = new_figure(height=5)
     plot_curves(axis, points)
-    summary = f"Channel: {source}. SNR is the mean received signal power on one antenna over its noise power."
+    summary = f"Channel: {source}. SNR is one antenna's mean signal power over its noise power."
     text = "All detectors see the same vectors. Bars are 95% confidence intervals."
     write_report(
         path,
@@ -91,5 +91,6 @@ def write_recording_report(path: Path, source: Path, found: Detection) -> None:
     if found.llr is not None:
         axes[1].hist(found.llr.ravel(), bins=65)
         axes[1].set(xlabel="LLR, positive for 1", ylabel="bits")
-    summary = f"{len(found.symbols):,} vectors from {source}, of which {found.singular.sum():,} have a singular channel."
+    count, singular = len(found.symbols), found.singular.sum()
+    summary = f"{count:,} vectors from {source}, of which {singular:,} have a singular channel."
     write_report(path, _TITLE, summary, [Section("Decisions", figure=figure)])

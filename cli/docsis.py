@@ -194,7 +194,7 @@ def _whole(taps: Array) -> Array:
 
 
 def _records(name: str) -> tuple[list[tuple[Entry, EqualizerData]], list[str]]:
-    """The good records, and the errors, which are told as well. Only bad ones is an error itself."""
+    """The good records, and the errors, which it prints. It fails if all records are bad."""
     if name == "-":
         name = "standard input"
         entries = parse_records(decode_text(sys.stdin.buffer.read(MAX_BYTES + 1), name, MAX_BYTES))

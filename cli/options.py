@@ -99,7 +99,7 @@ def number_list(text: str) -> tuple[float, ...]:
         count = 0
     if not 0 < count <= _LONGEST_RANGE:
         raise argparse.ArgumentTypeError(
-            f"write numbers as 18,20,22, or up to {_LONGEST_RANGE:,} as first:last:step, not {text!r}"
+            f"write 18,20,22, or up to {_LONGEST_RANGE:,} numbers as first:last:step, not {text!r}"
         )
     return tuple(round(first + k * step, 9) for k in range(count))
 

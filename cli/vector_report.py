@@ -55,8 +55,9 @@ def checks_line(result: VectorResult) -> str:
 
 def write_vector_report(path: Path, result: VectorResult) -> None:
     scenario, lines = result.scenario, result.medium.lines
-    source = f"{'/'.join(f'{m:g}' for m in scenario.lengths)} m of {scenario.cable} with an assumed crosstalk model"
-    summary = f"{lines} lines {scenario.direction}stream on {scenario.channel or source}. {checks_line(result)}"
+    metres = "/".join(f"{length:g}" for length in scenario.lengths)
+    source = scenario.channel or f"{metres} m of {scenario.cable} with an assumed crosstalk model"
+    summary = f"{lines} lines {scenario.direction}stream on {source}. {checks_line(result)}"
     computed = (
         "Only the scheme marked as run carried data. The others are computed from the true channel."
     )
@@ -183,7 +184,7 @@ def _lock(result: VectorResult, history: History) -> Section:
         yticks=range(1, len(history.locked) + 1),
         xlim=(0, None),
     )
-    text = f"A bar is a receiver that has found the zero column. A period has {history.sequence_length} other symbols."
+    text = f"A bar is lock on the zero column. The sequences are {history.sequence_length} long."
     return Section("Lock", text, figure=figure)
 
 

@@ -70,7 +70,7 @@ class Checkpoint:
             raise InputError(f"{path} is not a sweep's checkpoint, or is damaged") from None
         require(
             (kind, version) == (FORMAT, FORMAT_VERSION),
-            f"{path} is of the format {kind} {version}, and this release reads {FORMAT} {FORMAT_VERSION}",
+            f"{path} is {kind} {version}, and this release reads {FORMAT} {FORMAT_VERSION}",
         )
         differing = [key for key in sweep if saved.get(key) != sweep[key]]
         require(not differing, f"{path} belongs to a sweep with another {', '.join(differing)}")

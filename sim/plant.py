@@ -7,22 +7,16 @@ import numpy as np
 from scipy.linalg import convolution_matrix
 
 from unbraid.golden.docsis.metrics import SYMBOL_RATE, require_symbol_rate
+from unbraid.golden.docsis.pulse import raised_cosine
 from unbraid.golden.docsis.wire import EqualizerData
 from unbraid.golden.errors import require
 from unbraid.golden.fixed import Array
 
 __all__ = ["Plant"]
 
-ROLL_OFF = 0.25
 WORST_ECHOES = ((-10, 0.0, 0.5e-6), (-20, 0.5e-6, 1e-6), (-30, 1e-6, 1.5e-6))
 """The level in dBc, and the earliest and the latest delay in seconds."""
 BEFORE, AFTER = 32, 96
-
-
-def raised_cosine(symbols: Array) -> Array:
-    """The pulse after both root-raised-cosine filters, written so that it has no pole."""
-    edge = ROLL_OFF * symbols
-    return np.sinc(symbols) * np.pi / 4 * (np.sinc(edge + 0.5) + np.sinc(edge - 0.5))
 
 
 @dataclass(frozen=True)

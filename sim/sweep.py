@@ -83,7 +83,7 @@ def _elsewhere(
     task: Callable[[int], Work], todo: list[int], engine: str, workers: Workers
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     """Results as they come. Only a few tasks wait at a time, so memory stays flat."""
-    waiting, running = iter(todo), {}
+    waiting, running = iter(todo), dict[futures.Future[Any], int]()
     with _executor(workers) as (executor, slots):
         while True:
             for number in itertools.islice(waiting, 2 * slots - len(running)):

@@ -15,7 +15,7 @@ TOP = "top"
 
 
 def component_ports(component: wiring.Component) -> dict[str, Value]:
-    """For a core: `i_payload`, `i_valid` and `i_ready`, the same for `o` and `write`, and `status`."""
+    """For a core: `i_payload`, `i_valid`, `i_ready`, the same for `o` and `write`, `status`."""
     members = component.signature.flatten(component)
     return {"_".join(path): Value.cast(signal) for path, _, signal in members}
 

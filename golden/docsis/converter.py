@@ -24,7 +24,7 @@ MODEMS = ("1.x", "atdma", "s-cdma")
 
 @dataclass(frozen=True)
 class ConverterConfig(CoreConfig):
-    """precision: fraction bits of the taps, whose range is 4. At 14 they are the wire's own units."""
+    """precision: fraction bits of the taps, whose range is 4. At 14 they are as on the wire."""
 
     precision: int = 14
 

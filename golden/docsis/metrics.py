@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from unbraid.golden.docsis.pulse import raised_cosine
+from unbraid.golden.docsis.wire import EqualizerData
 from unbraid.golden.errors import require_number
 from unbraid.golden.fixed import Array
-from unbraid.golden.docsis.wire import EqualizerData
 
 __all__ = ["Analysis", "Echo", "analyze"]
 
@@ -78,7 +79,7 @@ def _ratio_db(above: float, below: float) -> float | None:
 
 
 def _echoes(after: Array, tap_rate: float) -> list[Echo]:
-    """Each peak among the taps after the main one, placed by band-limited interpolation."""
+    """Each peak among the taps after the main one, placed where the pulse shape matches best."""
     size, delays = np.pad(np.abs(after), 1), np.arange(1, len(after) + 1)
     peaks = (
         (size[1:-1] > size[:-2])
@@ -88,7 +89,8 @@ def _echoes(after: Array, tap_rate: float) -> list[Echo]:
     echoes = []
     for peak in delays[peaks].tolist():
         near = peak + np.linspace(-0.5, 0.5, 101)
-        delay = round(float(near[np.abs(np.sinc(near[:, None] - delays) @ after).argmax()]), 2)
+        match = np.abs(raised_cosine(near[:, None] - delays) @ after)
+        delay = round(float(near[match.argmax()]), 2)
         seconds = delay / tap_rate
         echoes.append(
             Echo(delay, seconds * 1e6, seconds * VELOCITY / 2, 20 * math.log10(size[peak]))

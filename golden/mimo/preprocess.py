@@ -28,7 +28,7 @@ _CEILING = 7.0
 
 @dataclass(frozen=True)
 class Factored:
-    """table: the values for the core's table `tones`. scale: what each tone's y is multiplied by."""
+    """table: the values for the core's table `tones`. scale: the factor for each tone's y."""
 
     table: Batch
     scale: Array
@@ -48,7 +48,7 @@ def check_antennas(receivers: int, streams: int) -> None:
 
 
 def check_channels(channels: ArrayLike, name: str = "H") -> Array:
-    """`channels` by (vector, receiver, transmitter), not copied. One matrix counts as one vector."""
+    """`channels` by (vector, receiver, transmitter), not copied. One matrix is one vector."""
     array = np.asarray(channels)
     require(array.dtype.kind in "iufc", f"{name} must hold numbers")
     require(

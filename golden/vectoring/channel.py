@@ -31,7 +31,7 @@ def check_channel(channel: ArrayLike, name: str = "the channel") -> Array:
 
 
 def among(channel: Array, lines: Array) -> Array:
-    """The channel with zeros in the row and column of each line that `lines` (tone, line) leaves out."""
+    """The channel with a zero row and column for each line that `lines` (tone, line) leaves out."""
     return channel * lines[:, :, None] * lines[:, None, :]
 
 

@@ -89,7 +89,7 @@ class Controller:
         )
         noise = self._unassigned / (self._unassigned - 1) / mean
 
-        sending = np.isfinite(variance).any(axis=1)
+        sending = np.asarray(np.isfinite(variance).any(axis=1))
         known = sending & (np.isfinite(variance) | ~sending[:, None]).all(axis=2) & (noise > 0)
         variance = np.where(known[:, None] & known[..., None], variance, 0)
         power = np.abs(among(channel, known)) ** 2

@@ -49,7 +49,7 @@ class CorrelatorConfig(CoreConfig):
         require_integer("fold", self.fold, 1, MAX_FOLD)
         require(
             self.report.signed and 2 <= self.report.fraction < self.report.width <= 18,
-            f"report must be signed, of up to 18 bits with 2 or more behind the point, not {self.report}",
+            f"report must be signed, of up to 18 bits, 2 or more of fraction, not {self.report}",
         )
 
     @property

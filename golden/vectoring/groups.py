@@ -5,8 +5,8 @@ join it where the modulo would cost more than it gains. A's signals are zero-for
 line of group B is hidden from the positions before it by the unitary factor of a QR decomposition,
 and has their interference taken away ahead of its modulo.
 
-Channels here are scaled so that each receiver's noise and each transmitter's limit are 1. Arrays are
-by position, not by line, unless they say so.
+Channels here are scaled so that each receiver's noise and each transmitter's limit are 1. Arrays
+are by position, not by line, unless they say so.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ _SIZES = np.arange(1, MAX_BITS + 1)
 
 
 def ranking(channel: Array, order: str, tone_numbers: Array) -> Array:
-    """By (tone, line): within a group, the line with the lower number goes earlier and gains more."""
+    """By (tone, line): within a group, a line of lower rank goes earlier and gains more."""
     lines = channel.shape[1]
     if order == "weakest-first":
         return np.linalg.norm(channel, axis=2)
@@ -30,7 +30,7 @@ def ranking(channel: Array, order: str, tone_numbers: Array) -> Array:
 
 
 def plan_tones(channel: Array, most_bits: Array, legacy: Array, rank: Array, gap: float) -> Batch:
-    """The plan with the most bits. `most_bits` and `rank` are by (tone, line), and `legacy` by line.
+    """The plan with the most bits. `most_bits` and `rank` are by (tone, line), `legacy` by line.
 
     order: the line at each position.
     feed: (tone, line, position), the transmit vector that gives the position's receiver a 1.

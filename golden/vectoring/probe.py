@@ -73,7 +73,7 @@ class ProbeConfig(CoreConfig):
         return ProbeReference(self)
 
     def stimulus(self, rng: np.random.Generator, items: int) -> list[Step]:
-        settings, columns = (table.record for table in self.interface.tables)
+        columns = self.interface.table("columns").record
         used = min(self.length, 4)
         script: list[Step] = [Write("columns", columns.random(rng, used), np.arange(used))]
         for every, zero_first in ((2, 1), (0, 1), (1, 0), (3, 0)):
@@ -121,8 +121,8 @@ class ProbeModel(Model[ProbeConfig]):
         return outputs
 
     def _next_symbol(self, settings: dict[str, Array]) -> None:
-        every = int(settings["every"])
-        ended = not self._silent and self._column >= settings["last_column"]
+        every, last_column = int(settings["every"]), int(settings["last_column"])
+        ended = not self._silent and self._column >= last_column
         if self._fresh:
             marker = bool(settings["zero_first"]) and (every > 0 or self._requested)
         else:

@@ -71,5 +71,5 @@ def load_bits(snr: Array, gap_db: float = GAP_DB) -> Array:
 
 
 def rate_mbps(bits: Array) -> Array:
-    """Each line's rate from bits by (tone, line), before framing and the split between directions."""
+    """Each line's rate from bits by (tone, line), before framing and time-division duplex."""
     return bits.sum(axis=0) * SYMBOL_RATE / 1e6

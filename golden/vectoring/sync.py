@@ -202,7 +202,7 @@ class ProbeSyncModel(Model[ProbeSyncConfig]):
         return {"tone": items["tone"][done]} | equalizer
 
     def _follow(self, items: Batch, settings: Batch) -> Array:
-        """For each item: its column, whether it is the marker's, the lock, and its quarter turns."""
+        """For each item: its column, whether it is the marker's, the lock, and its turns."""
         count, tracker = len(items["tone"]), self._tracker
         power, state = (items["sample"] ** 2).sum(axis=1), np.zeros((4, count), np.int64)
         for run in np.split(np.arange(count), np.flatnonzero(items["last"]) + 1):
@@ -210,10 +210,10 @@ class ProbeSyncModel(Model[ProbeSyncConfig]):
                 continue
             start = settings["seed"] if self._scrambler is None else self._scrambler
             states = scrambler.advance(start, np.arange(len(run) + 1))
-            state[:3, run] = [[tracker.column], [tracker.at_marker], [tracker.locked]]
+            state[:3, run] = np.vstack([tracker.column, tracker.at_marker, tracker.locked])
             state[3, run], self._scrambler = scrambler.turns(states[:-1]), states[-1]
             running = np.cumsum(np.concatenate([[self._power], power[run]]))
-            full = np.searchsorted(running, 1 << self.config.power_bits)
+            full = int(np.searchsorted(running, 1 << self.config.power_bits))
             self._power = running[min(full, len(run))].item()
             if items["last"][run[-1]]:
                 tracker.end_symbol(

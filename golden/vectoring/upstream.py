@@ -71,6 +71,6 @@ def successive_snr(channel: Array, noise: Array, power_limit: Array) -> Array:
     order = np.take_along_axis(
         order, np.argsort(~np.take_along_axis(served, order, 1), kind="stable"), 1
     )
-    r = np.linalg.qr(np.take_along_axis(whitened, order[:, None], axis=2), mode="r")
+    r = np.linalg.qr(np.take_along_axis(whitened, order[:, None], axis=2)).R
     gain = np.take_along_axis(np.abs(r.diagonal(axis1=1, axis2=2)) ** 2, np.argsort(order), axis=1)
     return gain * power_limit[:, None] * HEADROOM

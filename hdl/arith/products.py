@@ -97,7 +97,7 @@ def matrix_product(
     For an entry a + jb and an element c + jd, the product is (k - b(c + d)) + j(k + a(d - c))
     with k = (a + b)c. The adders in front make each operand one bit wider.
     """
-    # Delaying an early element before the adders takes a third of the registers that it would after.
+    # Delaying an early element before the adders takes a third of the registers.
     stage = max(each.stage for each in (*vector, *matrix[0]))
     vector = [Complex(*(pipe.delay(part, stage) for part in x)) for x in vector]
     plus = [pipe.step(f"{name}_plus", operator.add, x.re, x.im) for x in vector]

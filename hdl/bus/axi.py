@@ -21,7 +21,7 @@ OKAY, SLVERR = 0, 2
 
 @dataclass(frozen=True)
 class AddressMap:
-    """Byte addresses. The lower half is read-only registers, and the upper half write-only tables."""
+    """Byte addresses. Read-only registers lie in the lower half, write-only tables above."""
 
     config: CoreConfig
 

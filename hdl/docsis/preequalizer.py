@@ -12,7 +12,7 @@ __all__ = ["PreEqualizer"]
 
 
 class PreEqualizer(Core[PreEqualizerConfig]):
-    """Filters one symbol every `fold` clocks. New taps take effect together, between two symbols."""
+    """Filters one symbol every `fold` clocks. New taps take effect together, between symbols."""
 
     @property
     def interval(self) -> int:

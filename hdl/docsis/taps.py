@@ -55,7 +55,7 @@ class TapFile:
         return code.shift_right(self._dropped)
 
     def adapt(self, error: Complex, operand: Complex, burst: Burst) -> Staged:
-        """Move each slot's tap by its step * `error` * conj(`operand`). Gives whether any saturated."""
+        """Move each slot's tap by its step * `error` * conj(`operand`). Flags any saturation."""
         pipe, config = self._pipe, self._config
         # Swapping a number's parts gives j times its conjugate, which -j times the error undoes.
         turned = Complex(error.im, pipe.step("negated", operator.neg, error.re))

@@ -1,6 +1,6 @@
 """The partial-distance block: cancel decided symbols with shifts and adds, and square residuals.
 
-An amplitude travels as an *index*: a top bit that is 1 if it is negative, above (|amplitude| - 1) / 2.
+An amplitude travels as an *index*: a sign bit, above (|amplitude| - 1) / 2.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The identifier: the least distance among a vector's candidates, across lanes and across clocks."""
+"""The identifier: the least distance among a vector's candidates, across lanes and clocks."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,7 +21,7 @@ def identify(pipe: Pipeline, lanes: Sequence[Candidate]) -> Candidate:
     width = len(lanes[0].distance.value)
     level = [pipe.wire("candidate", Cat, *lane) for lane in lanes]
     while len(level) > 1:
-        level = [_better(pipe, *level[k : k + 2], width) for k in range(0, len(level), 2)]
+        level = [_better(pipe, level[k], level[k + 1], width) for k in range(0, len(level), 2)]
     best = level[0]
     if pipe.interval > 1:
         # What a wire carries one stage later than planned is the next clock's candidate.

@@ -25,7 +25,7 @@ class Selector:
 
     def best_child(self, target: Staged) -> tuple[Staged, Staged]:
         """The index of the nearest amplitude, and the residual. Each stage halves the range."""
-        pipe, negative = self._pipe, []
+        pipe, negative = self._pipe, list[Staged]()
         for move in reversed(self._moves):
             negative.insert(0, target.map(lambda code: code[-1]))
             target = pipe.step(

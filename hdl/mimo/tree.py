@@ -1,4 +1,4 @@
-"""The tree search: lanes that each follow one candidate a clock from the first level to the last."""
+"""The tree search: lanes that each follow one candidate a clock through all levels."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -30,7 +30,7 @@ def search(
     z: list[Complex],
     per_axis: Staged,
 ) -> list[Lane]:
-    """Lane k in phase p follows candidate p * candidates + k, whose low bits are its in-phase rank."""
+    """Lane k in phase p follows candidate p * candidates + k, with the in-phase rank lowest."""
     start, most = z[0].stage, config.per_axis
     diagonal = table.fetch("diagonal", tone, stage=start - 2).elements()
     coupling = [

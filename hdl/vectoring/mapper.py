@@ -29,7 +29,8 @@ def map_label(pipe: Pipeline, label: Staged, bits: Staged) -> Complex:
 
     both = pipe.wire("label", Cat, label, tops)
     options = [
-        both.map(lambda each, b=b: _point(b, each[:-4], each[-4:])) for b in range(len(USED))
+        pipe.wire("point", lambda each, b=b: _point(b, each[:-4], each[-4:]), both)
+        for b in range(len(USED))
     ]
     point = select(pipe, "point", bits, options)
     halves = point[: POINT.width], point[POINT.width :]

@@ -43,7 +43,7 @@ def divide(
 
 def _normalize(pipe: Pipeline, parts: Sequence[Staged]) -> tuple[list[Staged], Staged]:
     """Shift all parts left for as long as all still fit. Gives their mantissas and the shift."""
-    width, taken = len(parts[0].value), []
+    width, taken = len(parts[0].value), list[Staged]()
     for shift in normalizing_shifts(width):
 
         def all_sign(*codes: Value, shift: int = shift) -> Value:
@@ -67,7 +67,7 @@ def _long_division(pipe: Pipeline, remainder: Staged, divisor: Staged) -> Staged
     def next_remainder(trial: Value, remainder: Value) -> Value:
         return Mux(trial[-1], remainder.shift_left(1), trial)[: len(divisor.value)]
 
-    bits = []
+    bits: list[Staged] = []
     for _ in range(QUOTIENT_BITS):
         trial = pipe.wire("trial", lambda r, d: r.shift_left(1) - d, remainder, divisor)
         bits.insert(0, pipe.step("quotient", lambda code: ~code[-1], trial))

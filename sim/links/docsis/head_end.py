@@ -1,6 +1,6 @@
 """The head end's burst receiver: gain and phase from the preamble, then the DFE."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class HeadEnd:
         known, lead = self._preamble[:_ACQUISITION], self._config.forward - 1
         phase = np.exp(1j * np.angle(np.vdot(known, received[: len(known)])))
         level = np.linalg.norm(received[: len(self._preamble)]) / np.linalg.norm(self._preamble)
-        schedule = {"step": [STEPS], "until": [GEAR_ENDS], "main_step": [MAIN_STEP]}
+        schedule: dict[str, Any] = {"step": [STEPS], "until": [GEAR_ENDS], "main_step": [MAIN_STEP]}
         self._core.write("settings", schedule | {"training": [len(self._preamble)], "bits": [bits]})
         start = np.arange(len(received)) == lead
         found = self._core.process(

@@ -28,7 +28,7 @@ class Modem:
         kind, data = decode_tlv(tlv)
         require(
             (len(data.taps), data.main_tap - 1) == (len(self.taps), self._delay),
-            f"this modem has {len(self.taps)} taps, of which number {self._delay + 1} is the main one",
+            f"this modem has {len(self.taps)} taps, with the main one at {self._delay + 1}",
         )
         taps = data.taps * COEFFICIENT.step
         self._set(self.transmit(taps)[self._delay :][: len(taps)] if kind == ADJUST else taps)

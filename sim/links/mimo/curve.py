@@ -129,7 +129,7 @@ def _unit_power(curve: Curve, channels: Array) -> Array:
     receivers, streams = channels.shape[1:]
     require(
         (receivers, streams) == (curve.receivers, curve.streams),
-        f"the channel is {receivers}x{streams}, and the antennas are {curve.receivers}x{curve.streams}",
+        f"the channel is {receivers}x{streams}, not {curve.receivers}x{curve.streams}",
     )
     scaled = channels.astype(complex) / (np.abs(channels).max() or 1)
     return scaled / (np.sqrt(np.mean(np.abs(scaled) ** 2)) or 1)

@@ -122,9 +122,9 @@ class Learner:
     def _precode(
         self, period: Period, turn: Array, *, precoded: bool
     ) -> tuple[Array, Array, dict[int, Array]]:
-        """The transmit samples, the precoder among the turn's lines, and each one's gain through it.
+        """The transmit samples, the precoder among the turn's lines, and each one's gain in it.
 
-        Probes are precoded only for slicing receivers, and not while a line measures its direct path.
+        Probes are precoded only for slicing receivers, once all have measured their direct paths.
         """
         plain = self._amplitude[:, None, None] * np.eye(len(turn))
         if self._precoder is None or not precoded:

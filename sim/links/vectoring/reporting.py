@@ -51,10 +51,10 @@ class Reporter:
         framing = {"column": column[symbol], "first": symbol == 0, "last": symbol == symbols - 1}
         found = self._correlator.process(framing | {"tone": tone, "error": errors.ravel()})
         sums = {name: array[:tones] for name, array in found.items()}
-        sums = screen(
+        kept = screen(
             sums, self.guard, self._scenario.flagged, self._sequences, self._levels, probe.T
         )
         # Reports that agree to the last bit are still no better than their own rounding.
         return dataclasses.replace(
-            sums, variance=np.maximum(sums.variance, symbols * self._report.step**2 / 6)
+            kept, variance=np.maximum(kept.variance, symbols * self._report.step**2 / 6)
         )

@@ -150,7 +150,7 @@ class Scenario:
 
     def changed(self, settings: Mapping[str, Any]) -> "Scenario":
         """A copy with keys set as a person writes them, in any letter case and with - for _."""
-        names, changes = [field.name for field in dataclasses.fields(self)], {}
+        names, changes = [field.name for field in dataclasses.fields(self)], dict[str, Any]()
         for key, value in settings.items():
             name = key.strip().lower().replace("-", "_")
             if name not in names:

@@ -14,7 +14,7 @@ FORMAT_VERSION = 1
 
 
 def save_vectors(path: Path, result: VectorResult) -> None:
-    """Points, gains and periods are on odd integers, and the channel is at the scale it was given."""
+    """Points, gains and periods are on odd integers, and the channel is at its own scale."""
     medium, loading = result.medium, result.loading
     to_odd = SCALE[loading.bits]
     arrays = {

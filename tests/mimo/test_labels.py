@@ -1,0 +1,27 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from unbraid.golden.mimo.labels import LABELINGS, QAMS, amplitudes, axis_bits, bits_of
+
+
+@pytest.mark.parametrize("labeling", LABELINGS)
+@pytest.mark.parametrize("qam", QAMS)
+def test_neighbours_differ_in_one_bit(qam, labeling):
+    axis = amplitudes(axis_bits(qam))
+    bits = bits_of(axis[:, None] + 1j * axis, qam, labeling).astype(int)
+    assert all((np.abs(np.diff(bits, axis=k)).sum(axis=2) == 1).all() for k in range(2))
+
+
+def test_64_qam_follows_the_formula_of_ts_38_211():
+    bits = np.array(list(itertools.product([0, 1], repeat=6)))
+    s = 1 - 2 * bits.T
+    assert (
+        bits_of(s[0] * (4 - s[2] * (2 - s[4])) + 1j * s[1] * (4 - s[3] * (2 - s[5])), 64) == bits
+    ).all()
+
+
+def test_16_qam_follows_the_table_of_802_11():
+    found = bits_of(np.array([-3 + 3j, -1 + 1j, 1 - 1j, 3 - 3j]), 16, "802.11")
+    assert found.tolist() == [[0, 0, 1, 0], [0, 1, 1, 1], [1, 1, 0, 1], [1, 0, 0, 0]]
