@@ -16,7 +16,7 @@ $(READY): pyproject.toml constraints.txt
 	touch $@
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses auto --junitxml build/junit.xml
+	$(BIN)/pytest --numprocesses auto -m "not system" --junitxml build/junit.xml
 
 # mypy does not follow setuptools' package-dir mapping, so it reads a folder of links.
 lint: $(READY)

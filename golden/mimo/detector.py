@@ -94,7 +94,7 @@ class DetectorConfig(CoreConfig):
     @property
     def margin(self) -> Format:
         """The format of the difference between a bit's two best distances."""
-        return Format(MARGIN_BITS, MARGIN_BITS - 4)
+        return Format(MARGIN_BITS, MARGIN_BITS - 6)
 
     @property
     def interface(self) -> Interface:

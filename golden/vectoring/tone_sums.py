@@ -5,7 +5,7 @@ import numpy as np
 from unbraid.golden.fixed import Array, Format
 from unbraid.golden.record import Field
 
-SPACING = 4
+SPACING = 5
 """A sum takes this many items to return to the RAM, so a tone must not recur among them."""
 
 CLASHES = Field(

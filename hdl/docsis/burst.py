@@ -55,7 +55,7 @@ def decide(pipe: Pipeline, rounded: Complex, fraction: int, burst: Burst) -> Com
         pipe.step("coarse", lambda y: saturate(y.shift_right(shift), COARSE), p) for p in rounded
     ]
     unfolded = Staged(Const(1), 0, "bypass")
-    index = nearest_index(pipe, Complex(*coarse), COARSE.fraction, burst.bits, unfolded)
+    index = nearest_index(pipe, Complex(*coarse), COARSE.fraction, burst.bits, unfolded, MAX_BITS)
     scale = pipe.step("scale", lambda bits: lookup(bits, SCALE_BITS.tolist(), 2), burst.bits)
 
     def point(index: Value, scale: Value, training: Value, negative: Value) -> Value:

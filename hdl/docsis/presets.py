@@ -34,7 +34,7 @@ PRESETS = [
     Preset(
         "dfe-small",
         "DOCSIS burst equalizer, 2 + 3 taps, a symbol in 24 clocks",
-        DfeConfig(forward=2, feedback=3, preamble=256, precision=8),
+        DfeConfig(forward=2, feedback=3, preamble=256, precision=7),
         item="symbols",
         clock_mhz=24,
         shrink=_SHRINK,

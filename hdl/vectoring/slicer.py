@@ -5,6 +5,7 @@ It works on each part's *index*, which is i for the odd integer 2i + 1.
 
 from amaranth import Cat, Const, Mux, Value, signed
 
+from unbraid.golden.fixed import Array
 from unbraid.golden.vectoring.constellation import (
     CHECKERBOARDS,
     IS_CHECKERBOARD,
@@ -35,17 +36,23 @@ def slice_point(
 
 
 def nearest_index(
-    pipe: Pipeline, point: Complex, fraction: int, bits: Staged, bypass: Staged
+    pipe: Pipeline, point: Complex, fraction: int, bits: Staged, bypass: Staged, most_bits: int = 15
 ) -> Complex:
-    """The nearest point's index, nine stages after `point`."""
-    scale = pipe.step("scale", lambda b: lookup(b, SCALE_BITS.tolist(), 3), bits)
-    half = pipe.step("half_side", lambda b: lookup(b, (SIDE // 2).tolist(), 6), bits)
+    """The nearest point's index, nine stages after `point`. `bits` never passes `most_bits`."""
+
+    def by_size(name: str, table: Array) -> Staged:
+        used = table[: most_bits + 1].tolist()
+        return pipe.step(name, lambda code: lookup(code, used, max(used).bit_length()), bits)
+
+    scale, half = by_size("scale", SCALE_BITS), by_size("half_side", SIDE // 2)
     sample = [pipe.step("sample", lambda code, k: code << k, part, scale) for part in point]
     index = [_clamp(pipe, each.map(lambda s: s.shift_right(fraction + 1)), half) for each in sample]
 
-    out_of_corner = _leave_corner(pipe, sample, index, bits)
+    out_of_corner = _leave_corner(
+        pipe, sample, index, by_size("inner", SIDE // 3), is_cross(pipe, bits)
+    )
     on_black = _leave_white(pipe, sample, index, fraction, half, bypass)
-    checkered = pipe.step("checkered", lambda b: lookup(b, IS_CHECKERBOARD.tolist(), 1), bits)
+    checkered = by_size("checkered", IS_CHECKERBOARD)
     pairs = zip(on_black, out_of_corner, strict=True)
     return Complex(*(pipe.step("index", Mux, checkered, *pair) for pair in pairs))
 
@@ -61,13 +68,12 @@ def _clamp(pipe: Pipeline, index: Staged, half: Staged) -> Staged:
 
 
 def _leave_corner(
-    pipe: Pipeline, sample: list[Staged], index: list[Staged], bits: Staged
+    pipe: Pipeline, sample: list[Staged], index: list[Staged], inner: Staged, cross: Staged
 ) -> list[Staged]:
     """In a cross's missing corner, pull in the part that has the shorter way to go."""
-    inner = pipe.step("inner", lambda b: lookup(b, (SIDE // 3).tolist(), 6), bits)
     pulled = [_clamp(pipe, each, inner) for each in index]
     outer = [pipe.step("outer", lambda a, b: a != b, *p) for p in zip(index, pulled, strict=True)]
-    corner = pipe.step("corner", lambda *all_: Cat(all_).all(), is_cross(pipe, bits), *outer)
+    corner = pipe.step("corner", lambda *all_: Cat(all_).all(), cross, *outer)
     sizes = [pipe.step("size", abs, each) for each in sample]
     real = pipe.step("pull_real", lambda re, im: re < im, *sizes)
     return _replace_one(pipe, corner, real, index, pulled)

@@ -1,5 +1,6 @@
 """Running sums in block RAM, one set for each tone. Only adders, and one item a clock."""
 
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ def add_to_tone(
 ) -> Sums:
     """Read the tone's sums, add `terms`, and write them back `SPACING` stages after the read."""
     m, clash = pipe.m, _recurs(pipe, tone)
-    read = max(each.stage for each in (*terms, first)) - BlockRam.LATENCY
+    read = max(first.stage, *(term.stage - 1 for term in terms)) - BlockRam.LATENCY
     ram = BlockRam(len(terms) * form.width, len(tone.value))
     pipe.add("sums", ram)
 
@@ -34,10 +35,8 @@ def add_to_tone(
     for k, term in enumerate(terms):
         stored = ram.read_data.word_select(k, form.width).as_signed()
         before = Staged(stored, read + BlockRam.LATENCY, "stored", held=False)
-        exact = pipe.step(
-            "sum", lambda old, new, first: Mux(first, 0, old) + new, before, term, first
-        )
-        total, flag = clip(pipe, "sum", exact, form)
+        kept = pipe.step("kept", lambda old, first: Mux(first, 0, old), before, first)
+        total, flag = clip(pipe, "sum", pipe.step("sum", operator.add, kept, term), form)
         totals.append(total)
         flags.append(flag)
 

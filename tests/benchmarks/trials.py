@@ -105,7 +105,7 @@ def faulty_reports(rng, trials, errors, deviation, *, one_part=True):
 
 
 def detect_errors(reports, rows):
-    """The bit-true detectors' verdicts. A matrix product gives the core's sums exactly, and sooner."""
+    """The bit-true detectors' verdicts. A matrix product gives the core's very sums, sooner."""
     register = CORRELATOR.interface.table("thresholds").record
     levels, one = (
         register.quantize(thresholds(len(rows)).register(len(rows)))[0],

@@ -54,12 +54,14 @@ def test_llrs_are_positive_for_one_and_worth_more_than_hard_bits():
     assert mutual_information(found.llr, bits) > hard + 0.05
 
 
-def test_first_level_llrs_of_two_streams_are_exact():
+@pytest.mark.parametrize(("engine", "tolerance"), [("float", 1e-5), ("fixed", 0.15)])
+def test_first_level_llrs_of_two_streams_are_exact(engine, tolerance):
     channels, _, y, noise = draw_vectors(Curve(receivers=2, streams=2), 8, 500)
     first = np.arange(500), detection_order(channels)[:, 0]
-    exact = np.clip(baselines.exact_llrs(channels, y, 16, noise), -16, 16)
-    found = detect(channels, y, soft=True, noise_power=noise, engine="fixed").llr
-    assert np.quantile(np.abs(found - exact)[first], 0.99) < 0.15
+    exact = baselines.exact_llrs(channels, y, 16, noise)[first]
+    found = detect(channels, y, soft=True, noise_power=noise, engine=engine).llr[first]
+    doubtful = np.abs(exact) < 5  # Surer ones may be cut short by the limit on residuals.
+    assert np.abs(found - exact)[doubtful].max() < tolerance
 
 
 @pytest.mark.parametrize("engine", ["float", "fixed"])

@@ -25,11 +25,11 @@ def test_rtl_matches_model(config):
 
 
 def test_rtl_on_threshold_ties_and_saturated_sums():
-    rng, tone = np.random.default_rng(1), np.arange(800) % 5
+    rng, tone = np.random.default_rng(1), np.arange(800) % 6
     columns = {"assigned": np.array([[1], [-1]]), "unassigned": np.array([[1, -1], [1, 1]])}
     levels = {"flat": np.array([4]), "ramp": np.array([7]), "slope": np.array([2048])}
     items = {"tone": tone, "column": rng.integers(2, size=800), "last": 1 + 0 * tone}
-    small = {"first": (np.arange(800) % 10 < 5).astype(int), "error": rng.integers(-3, 4, (800, 2))}
+    small = {"first": (np.arange(800) % 12 < 6).astype(int), "error": rng.integers(-3, 4, (800, 2))}
     large = {"first": 0 * tone, "error": np.tile([15, -16], (800, 1))}
     tables = [Write("columns", columns, np.arange(2)), Write("thresholds", levels, np.array([0]))]
     verify(COARSE, [*tables, Stream(items | small), Stream(items | large)])

@@ -30,9 +30,9 @@ def test_rtl_tracks_like_the_model_through_ties_bursts_and_slips(every):
     for _ in range(12):
         marker = (np.arange(30) + rng.integers(7)) % (3 * every + 1) == 0
         level = np.where(marker ^ (rng.random(30) < 0.15), rng.choice([8, 16, 31, 32], 30), 64)
-        tone = np.tile(np.arange(5), 30)
-        sample = np.repeat(level, 5)[:, None] * rng.choice([-1, 1], (150, 2))
-        script.append(Stream({"tone": tone, "last": (tone == 4).astype(int), "sample": sample}))
+        tone = np.tile(np.arange(6), 30)
+        sample = np.repeat(level, 6)[:, None] * rng.choice([-1, 1], (180, 2))
+        script.append(Stream({"tone": tone, "last": (tone == 5).astype(int), "sample": sample}))
     verify(SMALL, script)
 
 

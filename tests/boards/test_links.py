@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+
+from unbraid.sim.noise import gaussian
+
+
+@pytest.mark.parametrize(
+    ("command", "port"),
+    [
+        ("vector --channel h.npy --symbols 20", "sim:precoder-small"),
+        ("detect --antennas 2x2 --snr 12,16 --vectors 300", "sim:detector-small"),
+        ("docsis range --rounds 2", "sim"),
+    ],
+    ids=["vectoring", "mimo", "docsis"],
+)
+def test_the_simulated_board_gives_what_the_model_gives(
+    tmp_path, monkeypatch, unbraid, command, port
+):
+    monkeypatch.chdir(tmp_path)
+    np.save("h.npy", gaussian(np.random.default_rng(1), (30, 2, 2)))
+    fixed = unbraid(*command.split(), "--engine", "fixed", "--json")
+    board = unbraid(*command.split(), "--engine", "board", "--port", port, "--json")
+    assert (board.code, board.json) == (0, fixed.json | {"engine": "board"})
