@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 SOURCES := golden hdl sim boards cli
+PYTEST := $(BIN)/pytest --numprocesses auto --dist worksteal
 
-.PHONY: run setup test lint clean
+.PHONY: run setup test test-system lint mutate bench bitstreams figures clean
 
 run: $(READY)
 	$(BIN)/unbraid vector --report build/vector.html
@@ -16,7 +17,11 @@ $(READY): pyproject.toml constraints.txt
 	touch $@
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses auto -m "not system" --junitxml build/junit.xml
+	$(PYTEST) -m "not system" --junitxml build/junit.xml
+
+# Needs iverilog, tshark and git.
+test-system: $(READY)
+	$(PYTEST) -m system --junitxml build/junit-system.xml
 
 # mypy does not follow setuptools' package-dir mapping, so it reads a folder of links.
 lint: $(READY)
@@ -25,6 +30,19 @@ lint: $(READY)
 	mkdir -p build/mypy/unbraid
 	for folder in $(SOURCES); do ln -sfn ../../../$$folder build/mypy/unbraid/$$folder; done
 	MYPYPATH=build/mypy $(BIN)/mypy --package unbraid
+
+mutate: $(READY)
+	$(BIN)/python tests/mutation/mutate.py
+
+# The next three rewrite the tables under docs/.
+bench: $(READY)
+	$(BIN)/python tests/benchmarks/hardware.py $(PRESETS)
+
+bitstreams: $(READY)
+	$(BIN)/python tests/benchmarks/bitstreams.py
+
+figures: $(READY)
+	set -e; for page in vectoring mimo docsis engines; do $(BIN)/python tests/benchmarks/$$page.py; done
 
 clean:
 	rm -rf build .venv

@@ -23,29 +23,36 @@ from unbraid.hdl.catalog import PRESETS, build_core
 from unbraid.sim.cache import cached
 from unbraid.sim.verilog import component_verilog
 
-SEEDS = (1, 2, 3)
+HEADLINES = ("precoder-4x212a", "detector-4x4-64qam")  # These get the median of three seeds.
 RESOURCES = ("lut", "ff", "dsp", "bram")
 # All of a part's multipliers, and the highest clock in MHz that is claimed for one.
 PEAK = {"ulx3s-85f": (156, 200), "icebreaker": (8, 50)}
 
 
-def measure(name, seed):
-    preset = PRESETS[name]
+def seeds(name):
+    return (1, 2, 3) if name in HEADLINES else (1,)
+
+
+def ingredients(preset, design, seed=1):
+    """All that a run depends on."""
     family = get_board(preset.board).family.name
     with tempfile.TemporaryDirectory() as scratch:
         tools = [
             check_tool([tool, "--version"], Path(scratch), 600)
             for tool in ("yosys", f"nextpnr-{family}")
         ]
-    design = component_verilog(
-        Harness(build_core(preset.config)), platform=SimpleNamespace(family=family)
-    )
+    verilog = component_verilog(design, platform=SimpleNamespace(family=family))
+    return [verilog, *tools, f"{preset.board} {preset.clock_mhz} {seed}"]
+
+
+def measure(name, seed):
+    preset = PRESETS[name]
 
     def route(folder):
         result = bench(preset, seed=seed, time_limit=3600)
         (folder / "result.json").write_text(json.dumps(dataclasses.asdict(result)))
 
-    folder = cached("bench", [design, *tools, f"{preset.board} {preset.clock_mhz} {seed}"], route)
+    folder = cached("bench", ingredients(preset, Harness(build_core(preset.config)), seed), route)
     result = json.loads((folder / "result.json").read_text())
     print(name, result, file=sys.stderr, flush=True)
     return result
@@ -66,12 +73,13 @@ def row(name, figures):
     throughput = f"{figures['m_items']:.4g} M {preset.item}/s"
     if preset.config.bits_per_item:
         throughput += f", {figures['m_items'] * preset.config.bits_per_item:.0f} Mb/s"
+    clocks = ", ".join(f"{mhz:.1f}" for mhz in figures["clocks"])
     return [
         f"`{name}`",
         figures["device"],
         *(f"{figures[kind]:,}" for kind in RESOURCES),
         figures["latency"],
-        f"**{figures['mhz']:.1f}** ({', '.join(f'{mhz:.1f}' for mhz in figures['clocks'])})",
+        f"{figures['mhz']:.1f}" + (f" ({clocks})" if name in HEADLINES else ""),
         throughput,
         f"{figures['dsp'] * figures['mhz'] / (multipliers * top_mhz):.0%}",
     ]
@@ -93,10 +101,10 @@ def main():
     arguments = parser.parse_args()
     names = arguments.presets or list(PRESETS)
     with ProcessPoolExecutor(arguments.jobs) as pool:
-        runs = {name: [pool.submit(measure, name, seed) for seed in SEEDS] for name in names}
+        runs = {name: [pool.submit(measure, name, seed) for seed in seeds(name)] for name in names}
         found = {name: summarise([run.result() for run in each]) for name, each in runs.items()}
     header = ["preset", "part", "LUTs", "flip-flops", "multipliers", "RAM blocks", "latency"]
-    header += ["MHz (seeds 1, 2, 3)", "throughput", "share of peak"]
+    header += ["MHz", "throughput", "share of peak"]
     text = table(header, [row(name, figures) for name, figures in found.items()])
     budgets = tomllib.loads(Path(__file__).with_name("budgets.toml").read_text())
     failures = [line for name in names for line in regressions(name, found[name], budgets[name])]

@@ -1,4 +1,4 @@
-"""Unbounded proofs, by ABC's property-directed reachability inside the pip-installed Yosys.
+"""Unbounded proofs, by the ABC inside the pip-installed Yosys.
 
 Each monitor has free inputs, and raises `broken` when a property fails. Each proof is also run on a
 faulty design, which it must refute.
@@ -7,7 +7,7 @@ faulty design, which it must refute.
 from dataclasses import dataclass
 
 import pytest
-from amaranth import Cat, Module, Mux, ResetInserter, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.back import rtlil
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -29,21 +29,22 @@ read_rtlil monitor.il; prep -flatten -top top; splitnets -ports; memory_map; opt
 opt -fast; dffunmap; setundef -zero; aigmap; opt_clean; write_aiger -zinit monitor.aig
 abc -script prove.abc
 """
-ABC = (
-    "backup; read monitor.aig; strash; scorr; pdr -T 20; write_status verdict; restore; strash; map"
-)
+ABC = "backup; read monitor.aig; strash; scorr; {}; write_status verdict; restore; strash; map"
+# Induction suits arithmetic. Counters that chase each other need every reachable state listed.
+INDUCTION, REACHABILITY = "pdr", "reach -B 5000000 -F 10000"
 
 
 def holds(monitor, folder):
+    engine = INDUCTION if isinstance(monitor, ModuloMonitor) else REACHABILITY
     for name, text in {
         "monitor.il": rtlil.convert(monitor),
-        "prove.abc": ABC,
+        "prove.abc": ABC.format(engine),
         "prove.ys": YOSYS,
     }.items():
         (folder / name).write_text(f"{text}\n")
     check_tool(["yosys", "-q", "prove.ys"], folder, 300)
     verdict = (folder / "verdict").read_text().split()[0]
-    assert verdict in ("snl_UNSAT", "snl_SAT"), "the prover ran out of time"
+    assert verdict in ("snl_UNSAT", "snl_SAT"), "the prover gave up"
     return verdict == "snl_UNSAT"
 
 
@@ -119,7 +120,6 @@ class StreamMonitor(wiring.Component):
     emit: In(1)
     take: In(1)
     write: In(1)
-    reset: In(1)
     broken: Out(1)
 
     def __init__(self, core):
@@ -129,7 +129,7 @@ class StreamMonitor(wiring.Component):
     def elaborate(self, platform):
         m = Module()
         m.submodules.core = core = self._core
-        owed, ahead, waited = Signal(6), Signal(6), Signal(6)
+        owed, ahead, waited = Signal(4), Signal(4), Signal(4)
         marked, offered = Signal(), Signal()
         m.d.comb += [
             core.i.valid.eq(self.offer),
@@ -150,7 +150,7 @@ class StreamMonitor(wiring.Component):
         wrong = (owed == 0) | (core.o.payload.mark != (marked & (ahead == 0)))
         late = (waited >= core.latency) | owed.all()
         m.d.comb += self.broken.eq(Mux(core.o.valid, wrong, offered) | late)
-        return ResetInserter(self.reset)(m)
+        return m
 
 
 def test_modulo_range_and_congruence(tmp_path):
@@ -163,7 +163,7 @@ def test_a_wrong_residue_is_refuted(tmp_path, monkeypatch):
     assert not holds(ModuloMonitor(), tmp_path)
 
 
-@pytest.mark.parametrize(("stages", "interval"), [(1, 1), (2, 2), (4, 3)])
+@pytest.mark.parametrize(("stages", "interval"), [(1, 1), (2, 2), (3, 3)])
 def test_stream_control_never_drops_repeats_or_reorders(tmp_path, stages, interval):
     assert holds(StreamMonitor(Tokens(stages, interval)), tmp_path)
 

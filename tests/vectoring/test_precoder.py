@@ -23,7 +23,7 @@ def test_rtl_matches_model(config):
     verify(config)
 
 
-def test_mapper_on_every_size_and_top_bits():
+def test_rtl_mapper_on_every_size_and_top_bits():
     rng, rows = np.random.default_rng(1), np.arange(16)
     table = PAIR.interface.table("tones").record.zeros(16)
     table["order"][:], table["bits"][:], table["bypass"][:] = [1, 0], rows[:, None], 1

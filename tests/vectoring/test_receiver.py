@@ -11,7 +11,7 @@ def test_rtl_matches_model():
     verify(CONFIG, items=400)
 
 
-def test_slicer_on_boundaries_and_corners_of_every_size():
+def test_rtl_slicer_on_boundaries_and_corners_of_every_size():
     rng, rows = np.random.default_rng(1), np.arange(32)
     table = {
         "tap": np.tile([1 << 14, 0], (32, 1)),

@@ -1,0 +1,54 @@
+"""Build every preset's bitstream, for docs/boards.md. Fails if one misses timing."""
+
+import dataclasses
+import json
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+from hardware import RESOURCES, ingredients
+from manual import publish, table
+
+from unbraid.boards.bridge.top import Bridge
+from unbraid.boards.build import build
+from unbraid.hdl.catalog import PRESETS, build_core
+from unbraid.sim.cache import cached
+
+
+def measure(name):
+    preset = PRESETS[name]
+
+    def route(folder):
+        built = build(preset, folder, time_limit=3600)
+        (folder / "result.json").write_text(json.dumps(dataclasses.asdict(built), default=str))
+
+    folder = cached("build", ingredients(preset, Bridge(build_core(preset.config), 2)), route)
+    return json.loads((folder / "result.json").read_text())
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as pool:
+        found = dict(zip(PRESETS, pool.map(measure, PRESETS), strict=True))
+    rows = [
+        [
+            f"`{name}`",
+            built["device"],
+            f"{built['clock_mhz']:g}",
+            f"{built['fmax_mhz']:.1f}",
+            *(f"{built[k]:,}" for k in RESOURCES),
+        ]
+        for name, built in found.items()
+    ]
+    header = [
+        "preset",
+        "part",
+        "runs at, MHz",
+        "closes at, MHz",
+        "LUTs",
+        "flip-flops",
+        "multipliers",
+        "RAM blocks",
+    ]
+    publish("bitstreams", table(header, rows))
+    sys.exit(
+        ", ".join(f"{name} misses timing" for name in found if not found[name]["bitstream"]) or None
+    )
