@@ -85,20 +85,9 @@ def bench(
 ) -> Benchmark:
     """Place and route a preset on `board`, or on its own. `keep` gets the tools' files."""
     target = get_board(board or preset.board)
-    core = build_core(preset.config)
-    latency = core.latency
     with tempfile.TemporaryDirectory(prefix="unbraid-") as scratch:
         folder = keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        routed = route(
-            Harness(core),
-            target,
-            folder,
-            clock_mhz=preset.clock_mhz,
-            seed=seed,
-            time_limit=time_limit,
-            shrink=preset.shrink,
-            progress=progress,
-        )
-    rate = measure_items_per_clock(preset.config)
+        routed = route(preset, Harness, target, folder, seed, time_limit, progress)
+    rate, latency = measure_items_per_clock(preset.config), build_core(preset.config).latency
     return Benchmark(**dataclasses.asdict(routed), items_per_clock=rate, latency=latency)

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import tempfile
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from unbraid.boards.board import get_board
@@ -12,7 +13,6 @@ from unbraid.boards.bridge.protocol import BAUD
 from unbraid.boards.bridge.top import Bridge
 from unbraid.boards.flow import TIME_LIMIT, Routed, pack, route
 from unbraid.golden.errors import ToolError, require, require_integer
-from unbraid.hdl.catalog import build_core
 from unbraid.hdl.preset import Preset
 from unbraid.sim.files import require_writable, write_files
 from unbraid.sim.progress import Progress, silent
@@ -48,19 +48,10 @@ def build(
     target = get_board(board or preset.board)
     bitstream = out / f"{preset.name}{Path(target.family.bitstream).suffix}"
     require_writable(bitstream)
-    divisor = _divisor(target.clock_mhz(preset.clock_mhz), baud)
+    bridge = partial(Bridge, divisor=_divisor(target.clock_mhz(preset.clock_mhz), baud))
     with tempfile.TemporaryDirectory(prefix="unbraid-") as scratch:
         folder = Path(scratch)
-        routed = route(
-            Bridge(build_core(preset.config), divisor),
-            target,
-            folder,
-            clock_mhz=preset.clock_mhz,
-            seed=seed,
-            time_limit=time_limit,
-            shrink=preset.shrink,
-            progress=progress,
-        )
+        routed = route(preset, bridge, target, folder, seed, time_limit, progress)
         stem = preset.name if routed.timing_met else f"{preset.name}-missed"
         files = {f"{stem}-{n}": (folder / n).read_bytes() for n in ("nextpnr.log", "report.json")}
         if routed.timing_met:

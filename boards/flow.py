@@ -4,9 +4,10 @@ import json
 import re
 import shutil
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from amaranth.lib import wiring
 
@@ -14,8 +15,11 @@ from unbraid.boards.board import Board
 from unbraid.boards.chip import Chip
 from unbraid.boards.tools import check_tool, run_tool
 from unbraid.golden.errors import ToolError, require_integer, require_number
+from unbraid.hdl.catalog import build_core
+from unbraid.hdl.core import Core
+from unbraid.hdl.preset import Preset
 from unbraid.sim.cache import cached
-from unbraid.sim.progress import Progress, silent
+from unbraid.sim.progress import Progress
 
 TIME_LIMIT = 1800.0
 _KINDS = {
@@ -49,27 +53,25 @@ class Routed:
 
 
 def route(
-    design: wiring.Component,
+    preset: Preset,
+    surround: Callable[[Core[Any]], wiring.Component],
     board: Board,
     folder: Path,
-    *,
-    clock_mhz: float,
-    seed: int = 1,
-    time_limit: float = TIME_LIMIT,
-    shrink: Mapping[str, str] | None = None,
-    progress: Progress = silent,
+    seed: int,
+    time_limit: float,
+    progress: Progress,
 ) -> Routed:
-    """Take a design with the ports `chip.PINS` through nextpnr, leaving its files in `folder`.
+    """Take a preset through nextpnr, leaving its files in `folder`.
 
-    Each tool gets `time_limit` seconds. `shrink` is the advice to give if it does not fit.
+    `surround` gives its core the ports `chip.PINS`. Each tool gets `time_limit` seconds.
     """
-    design._MustUse__used = True  # A refusal below is no unused design.
     require_integer("the seed", seed, 1, 2**31 - 1)
     require_number("the time limit", time_limit, 0.01, 1e6)
-    clock_mhz = board.clock_mhz(clock_mhz)
+    clock_mhz = board.clock_mhz(preset.clock_mhz)
     platform, family = board.platform(), board.family
 
     progress("Synthesis, then place and route", 0, 2)
+    design = surround(build_core(preset.config))
     synthesize(Chip(design, board, clock_mhz), board, folder, time_limit)
 
     progress("Synthesis, then place and route", 1, 2)
@@ -77,7 +79,7 @@ def route(
     command += ["--seed", str(seed), "--timing-allow-fail", "--report", "report.json"]
     succeeded, log = run_tool([*command, "--log", "nextpnr.log"], folder, time_limit)
     if not succeeded:
-        raise ToolError(_shortage(log, board, shrink or {}) or f"nextpnr failed:\n{log[-2000:]}")
+        raise ToolError(_shortage(log, board, preset.shrink) or f"nextpnr failed:\n{log[-2000:]}")
 
     report = json.loads((folder / "report.json").read_text())
     used = {kind: report["utilization"][cell]["used"] for kind, cell in family.resources.items()}

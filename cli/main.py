@@ -1,7 +1,9 @@
 """The entry point: parses the command line and turns errors into messages and exit codes."""
 
 import argparse
+import io
 import re
+import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
@@ -37,6 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for command in COMMANDS:
         command.register(commands)
     arguments = parser.parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A file's name may not suit the terminal.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return arguments.run(arguments)
     except InputError as error:

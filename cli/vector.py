@@ -90,7 +90,8 @@ def run(arguments: Arguments) -> int:
         if arguments.report is not None and not engine.mismatches:
             print(f"Report: {arguments.report}")
     if not result.symbols:
-        warn("no tone carries a bit: the channel is singular, silent or too noisy")
+        early = ", or --cycles too few (lock takes 3)" if result.history else ""
+        warn(f"no tone carries a bit: the channel is singular, silent or too noisy{early}")
     return link_exit_code(engine)
 
 

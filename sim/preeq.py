@@ -28,6 +28,7 @@ MAX_BYTES = 32 << 20
 _MOST_TAPS = 64
 _LONGEST_LABEL = 300
 _SEPARATORS = re.compile(r"""[\s:,;"'-]+""")
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[mK]")
 _HEX = re.compile(r"""[0-9a-fA-FxX\s:,;"'-]*""")
 _ASSIGNMENT = re.compile(r"([^=]*)=\s*(?:([A-Za-z][\w -]*[g-zG-Z]\d*)\s*:)?(.*)")
 _OTHER_TYPES = re.compile(r"(?i)integer|counter|gauge|unsigned|timeticks|ipaddress|oid")
@@ -73,7 +74,7 @@ def parse_records(text: str) -> list[Entry]:
 
 
 def _blocks(text: str) -> list[_Block]:
-    blocks = [_Block("", 1)]
+    blocks, text = [_Block("", 1)], _COLOUR.sub("", text)
     for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
         if line.lstrip().startswith("#"):
             continue

@@ -44,14 +44,16 @@ class BadCable:
         return data[:at] + bytes(kept[self._fault]) + data[at + 1 :]
 
     def send(self, data):
+        self._overdue = bool(self._late)
         self._port.send(self._spoiled(data, "out"))
 
     def receive(self):
-        return (
-            b""
-            if self._late and self._direction == "back" and self._rng.random() < 0.7
-            else self._spoiled(self._port.receive(), "back")
-        )
+        if self._late and self._direction == "back":  # They come once the host has asked again.
+            late = self._late if self._overdue else b""
+            self._late = self._late[len(late) :]
+            return late
+        self._overdue = False
+        return self._spoiled(self._port.receive(), "back")
 
 
 def matches_the_model(core):

@@ -43,6 +43,7 @@ NOTATIONS = PLAIN | {
     "quoted": lambda raw: f'.1.3.6.1.2.1.10.127.1.2.2.1.17.2 "{raw.hex(" ")} "',
     "csv": lambda raw: f"modem;data\nkitchen;{raw.hex()}",
     "titled": lambda raw: f"Modem 17, 2nd floor\n\n{raw.hex(' ')}\n\n",
+    "coloured": lambda raw: f"\x1b[01;31m{raw.hex()}\x1b[m",
     "tlv": lambda raw: (bytes([9, len(raw)]) + raw).hex(" "),
 }
 

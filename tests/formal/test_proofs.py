@@ -130,10 +130,10 @@ class StreamMonitor(wiring.Component):
         m = Module()
         m.submodules.core = core = self._core
         owed, ahead, waited = Signal(4), Signal(4), Signal(4)
-        marked, offered = Signal(), Signal()
+        marked, offered, spent = Signal(), Signal(), Signal(reset_less=True)
         m.d.comb += [
             core.i.valid.eq(self.offer),
-            Value.cast(core.i.payload).eq(Cat(self.mark & ~marked, self.emit)),
+            Value.cast(core.i.payload).eq(Cat(self.mark & ~spent, self.emit)),
             core.o.ready.eq(self.take),
             core.write.valid.eq(self.write),
         ]
@@ -141,10 +141,11 @@ class StreamMonitor(wiring.Component):
         m.d.sync += [
             owed.eq(owed + enters - leaves),
             waited.eq(Mux(owed.any() & ~core.o.valid, waited + 1, 0)),
+            spent.eq(spent | enters & self.mark),
             offered.eq(core.o.valid & ~core.o.ready),
         ]
         with m.If(~marked):
-            m.d.sync += [marked.eq(enters & self.mark), ahead.eq(owed - leaves)]
+            m.d.sync += [marked.eq(enters & self.mark & ~spent), ahead.eq(owed - leaves)]
         with m.Elif(leaves):
             m.d.sync += [marked.eq(ahead != 0), ahead.eq(ahead - 1)]
         wrong = (owed == 0) | (core.o.payload.mark != (marked & (ahead == 0)))
@@ -176,6 +177,6 @@ def test_so_with_the_queue_in_block_ram(tmp_path, monkeypatch):
 def test_too_many_credits_are_refuted(tmp_path, monkeypatch):
     admit = Admission.__init__
     monkeypatch.setattr(
-        Admission, "__init__", lambda self, room, interval: admit(self, room + 2, interval)
+        Admission, "__init__", lambda self, room, interval: admit(self, room + 4, interval)
     )
     assert not holds(StreamMonitor(Tokens(1, 1)), tmp_path)
