@@ -40,7 +40,7 @@ def decode_text(raw: bytes, name: str, limit: int) -> str:
             raise InputError(f"{name} is not valid {encoding} text: {error.reason}") from None
         text = raw.decode("cp1252", errors="replace")
     require("\0" not in text, f"{name} is not a text file")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").replace("\xa0", " ").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def require_writable(path: Path | None) -> None:

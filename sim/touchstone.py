@@ -31,7 +31,7 @@ def read_touchstone(path: Path, near: str | None, far: str | None) -> tuple[Arra
     from skrf.io.touchstone import Touchstone  # Slow to import. `skrf.Network` would unpickle.
 
     require(near and far, f"name the ports of {path} at each end of the cable, {_HOW}")
-    source = io.StringIO(read_text(path, MAX_BYTES).replace("\xa0", " ").replace("\u2212", "-"))
+    source = io.StringIO(read_text(path, MAX_BYTES).replace("\u2212", "-"))
     source.name = path.name.lower()
     try:
         with warnings.catch_warnings(action="ignore"):

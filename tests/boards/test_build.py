@@ -20,7 +20,8 @@ endmodule
 
 module bench;
     reg clock = 0;
-    wire oscillator = clock, idle = 1, not_passed, not_failed;
+    wire oscillator = clock, idle = 1;
+    wire not_passed, not_failed;
     top chip(.clk12_0__io(oscillator), .uart_0__rx__io(idle),
              .led_0__io(not_passed), .led_1__io(not_failed));
     initial begin
