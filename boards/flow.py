@@ -110,12 +110,28 @@ def synthesize(chip: Chip, board: Board, folder: Path, time_limit: float = TIME_
     def run_yosys(products: Path) -> None:
         for name, text in sources.items():
             (products / name).write_text(text)
-        check_tool(["yosys", "-q", "-l", "yosys.log", "top.ys"], products, time_limit)
+        failure = _yosys_failure(products, time_limit)
+        # Yosys 0.71 trips an assertion of its own on a few netlists. Its older mapper does not.
+        if failure and "ABC_OPS_REINTEGRATE" in failure:
+            script = sources["top.ys"].replace(" -top ", " -noabc9 -top ")
+            (products / "top.ys").write_text(script)
+            failure = _yosys_failure(products, time_limit)
+        if failure:
+            raise ToolError(f"yosys failed:\n{failure}")
 
     version = check_tool(["yosys", "-V"], folder, TIME_LIMIT).splitlines()[-1]
     shutil.copytree(
         cached("netlist", [version, *sources.values()], run_yosys), folder, dirs_exist_ok=True
     )
+
+
+def _yosys_failure(folder: Path, time_limit: float) -> str | None:
+    """Run `top.ys`. If that fails, gives the end of the log: the pip tool may print nothing."""
+    succeeded, output = run_tool(["yosys", "-q", "-l", "yosys.log", "top.ys"], folder, time_limit)
+    if succeeded:
+        return None
+    log = folder / "yosys.log"
+    return ((log.read_text(errors="replace") if log.exists() else "") + output)[-2000:] or "no log"
 
 
 def _shortage(log: str, board: Board, shrink: Mapping[str, str]) -> str | None:

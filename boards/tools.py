@@ -77,5 +77,5 @@ def check_tool(command: Sequence[str], folder: Path, seconds: float) -> str:
     """`run_tool`, with an error if the tool fails."""
     succeeded, output = run_tool(command, folder, seconds)
     if not succeeded:
-        raise ToolError(f"{command[0]} failed:\n{output[-2000:] or 'it printed nothing'}")
+        raise ToolError(f"{command[0]} failed:\n{output[-2000:]}")
     return output
