@@ -22,6 +22,7 @@ from unbraid.sim.cache import cached
 from unbraid.sim.progress import Progress
 
 TIME_LIMIT = 1800.0
+_OLDER_MAPPER = r"\g<0> -run :map_luts; abc -dress -lut 4; clean; \g<0> -run map_cells:"
 _KINDS = {
     "lut": ("LUTs", "logic"),
     "ff": ("flip-flops", "logic"),
@@ -111,9 +112,9 @@ def synthesize(chip: Chip, board: Board, folder: Path, time_limit: float = TIME_
         for name, text in sources.items():
             (products / name).write_text(text)
         failure = _yosys_failure(products, time_limit)
-        # Yosys 0.71 trips an assertion of its own on a few netlists. Its older mapper does not.
+        # Yosys 0.71 trips an assertion of its own on a few netlists. Plain ABC mapping does not.
         if failure and "ABC_OPS_REINTEGRATE" in failure:
-            script = sources["top.ys"].replace(" -top ", " -noabc9 -top ")
+            script = re.sub(r"synth_\w+ .*", _OLDER_MAPPER, sources["top.ys"])
             (products / "top.ys").write_text(script)
             failure = _yosys_failure(products, time_limit)
         if failure:
