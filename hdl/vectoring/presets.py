@@ -104,7 +104,7 @@ PRESETS = [
         "correlator-small",
         "Pilot correlator with detectors, 2 + 4 sequences, 256 tones",
         CorrelatorConfig(
-            assigned=2, unassigned=4, length=8, tones=256, fold=8, report=Format(10, 8)
+            assigned=2, unassigned=4, length=8, tones=256, fold=8, report=Format(8, 6)
         ),
         item="tones",
         clock_mhz=24,

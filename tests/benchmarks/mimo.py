@@ -3,6 +3,7 @@
 import dataclasses
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from command import DATA, run_parts, unbraid
@@ -98,11 +99,15 @@ def soft():
     publish("soft", table(["SNR dB", "exact max-log", "the core's LLRs", "hard decisions"], rows))
 
 
+def record(path):
+    channels, _, y, noise = draw_vectors(Curve(), 20, 1_000_000)
+    np.savez(path, H=channels, y=y, noise_power=noise)
+
+
 def million():
     with tempfile.TemporaryDirectory() as folder:
-        channels, _, y, noise = draw_vectors(Curve(), 20, 1_000_000)
-        np.savez(f"{folder}/in.npz", H=channels, y=y, noise_power=noise)
-        del channels, y
+        with ProcessPoolExecutor(1) as pool:  # A command inherits its parent's peak memory.
+            pool.submit(record, f"{folder}/in.npz").result()
         lines = ["--vectors 1000000 --snr 22 --compare none", "--input in.npz --output out.npz"]
         costs = [unbraid(f"detect {line}", folder)[1:] for line in lines]
     rows = [
@@ -112,4 +117,4 @@ def million():
 
 
 if __name__ == "__main__":
-    run_parts(gap, kbest, soft, million)
+    run_parts(million, gap, kbest, soft)
