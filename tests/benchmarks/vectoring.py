@@ -28,7 +28,7 @@ def runs():
         "--channel wifi_2x2.npy --snr 40",
     ):
         folder = DATA / "channels" if "wifi" in flags else ROOT
-        unbraid(f"vector {flags} --symbols 1 --cycles 3", folder)  # Builds the cores.
+        unbraid(f"vector {flags} --symbols 1 --cycles 4", folder)  # Builds the cores.
         found, seconds, megabytes = unbraid(
             f"vector {flags} --report {ROOT}/build/vector.html", folder
         )
