@@ -1,19 +1,23 @@
 """A core as hardware sees it: 32-bit words in, 32-bit words out."""
 
 import ctypes
+import json
 import weakref
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
+from unbraid import golden, hdl
 from unbraid.golden.core import CoreConfig
 from unbraid.golden.errors import ToolError
 from unbraid.golden.fixed import Array
 from unbraid.hdl.catalog import build_core
+from unbraid.sim import verilog
+from unbraid.sim.cache import cached
 from unbraid.sim.verilator import compile_design, library_harness
-from unbraid.sim.verilog import component_verilog
 
 
 class Device(Protocol):
@@ -33,10 +37,23 @@ class Device(Protocol):
 @cache
 def _compile(config: CoreConfig) -> tuple[ctypes.CDLL, str, int]:
     """The runner's library, the core's name, and its `settle`."""
-    core, harness = build_core(config), library_harness(Path(__file__).with_name("runner.cpp"))
-    library = ctypes.CDLL(str(compile_design(component_verilog(core), harness)))
+
+    def generate(folder: Path) -> None:
+        core = build_core(config)
+        (folder / "design.v").write_text(verilog.component_verilog(core))
+        (folder / "core.json").write_text(json.dumps([type(core).__name__, core.settle]))
+
+    # Elaborating a large core takes longer than running it, so that is cached by its sources too.
+    sources = [Path(verilog.__file__)]
+    for package in (golden, hdl):
+        sources += sorted(Path(package.__path__[0]).rglob("*.py"))
+    texts = [path.read_text(encoding="utf-8") for path in sources]
+    folder = cached("core", [repr(config), version("amaranth"), *texts], generate)
+    harness = library_harness(Path(__file__).with_name("runner.cpp"))
+    library = ctypes.CDLL(str(compile_design((folder / "design.v").read_text(), harness)))
     library.runner_open.restype = ctypes.c_void_p
-    return library, type(core).__name__, core.settle
+    name, settle = json.loads((folder / "core.json").read_text())
+    return library, name, settle
 
 
 class CompiledCore:
