@@ -9,17 +9,16 @@ from functools import partial
 from pathlib import Path
 
 from unbraid.boards.board import get_board
-from unbraid.boards.bridge.protocol import BAUD
+from unbraid.boards.bridge.protocol import BAUD, require_baud
 from unbraid.boards.bridge.top import Bridge
 from unbraid.boards.flow import TIME_LIMIT, Routed, pack, route
-from unbraid.golden.errors import ToolError, require, require_integer
+from unbraid.golden.errors import ToolError, require
 from unbraid.hdl.preset import Preset
 from unbraid.sim.files import require_writable, write_files
 from unbraid.sim.progress import Progress, silent
 
 __all__ = ["Built", "build", "program"]
 
-LOWEST_BAUD, HIGHEST_BAUD = 1200, 12_000_000
 _BAUD_ERROR = 0.025
 _LOADER_SECONDS = 300
 
@@ -61,7 +60,7 @@ def build(
 
 
 def _divisor(clock_mhz: float, baud: int) -> int:
-    require_integer("the baud rate", baud, LOWEST_BAUD, HIGHEST_BAUD)
+    require_baud(baud)
     exact = clock_mhz * 1e6 / baud
     require(
         exact >= 8 and abs(round(exact) / exact - 1) <= _BAUD_ERROR,

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from unbraid.boards.bridge.host import BoardCore, Port, SerialPort
-from unbraid.boards.bridge.protocol import BAUD
+from unbraid.boards.bridge.protocol import BAUD, require_baud
 from unbraid.boards.bridge.simulated import SimulatedPort
-from unbraid.boards.build import HIGHEST_BAUD, LOWEST_BAUD
 from unbraid.golden.core import CoreConfig
-from unbraid.golden.errors import InputError, require_integer
+from unbraid.golden.errors import InputError
 from unbraid.hdl.catalog import PRESETS, get_preset
 from unbraid.sim.engine import Engine
 
@@ -27,7 +26,7 @@ def board_engine(port: str | Port, baud: int = BAUD) -> Iterator[Engine]:
     `port` is a serial device; or `sim`, a simulated board that holds the first core to be opened;
     or `sim:PRESET`. It is an error if the board holds no core that the block opens.
     """
-    require_integer("the baud rate", baud, LOWEST_BAUD, HIGHEST_BAUD)
+    require_baud(baud)
     slot = _Slot()
     try:
         if not isinstance(port, str):
@@ -65,8 +64,7 @@ class _Slot:
             if _family(held) != _family(self._first):
                 raise self._wrong_core(self._first)
             return None
-        sizes = {name: getattr(held, name) for name in _SIZING & held.settings().keys()}
-        if wanted.settings() | {name: str(size) for name, size in sizes.items()} != held.settings():
+        if _differences(wanted, held).keys() - _SIZING:
             raise self._wrong_core(wanted)
         claimed = BoardCore(self._core.port)
         claimed.power_up()
@@ -86,17 +84,16 @@ def _family(config: CoreConfig) -> str:
     return type(config).__module__.rpartition(".")[0]
 
 
+def _differences(config: CoreConfig, other: CoreConfig) -> dict[str, str]:
+    """The settings of `config` that `other`, of the same class, does not share."""
+    theirs = other.settings()
+    return {name: value for name, value in config.settings().items() if value != theirs[name]}
+
+
 def _as_preset(config: CoreConfig) -> str:
     """The nearest preset and its changes, as `unbraid build` takes them."""
     spellings = [
-        [
-            name,
-            *(
-                f"--set {k}={v}"
-                for k, v in config.settings().items()
-                if v != p.config.settings()[k]
-            ),
-        ]
+        [name, *(f"--set {k}={v}" for k, v in _differences(config, p.config).items())]
         for name, p in PRESETS.items()
         if type(p.config) is type(config)
     ]

@@ -13,7 +13,6 @@ from unbraid.golden.vectoring.smoothing import local_mean
 from unbraid.golden.vectoring.spectrum import mask_dbm_hz, to_db
 from unbraid.sim.links.vectoring.learning import History
 from unbraid.sim.links.vectoring.link import VectorResult
-from unbraid.sim.noise import gaussian
 
 SCHEMES = {
     "none": "no vectoring",
@@ -136,8 +135,7 @@ def _constellations(result: VectorResult) -> Section:
     lines = min(medium.lines, _SHOWN_LINES)
     figure, axes = new_figure(2, lines, height=min(10 / lines, 3.4))
     plain = traffic.sent * np.sqrt(medium.power_limit)[:, None]
-    heard = np.einsum("tij,stj->sti", medium.channel, plain)
-    heard += gaussian(np.random.default_rng(0), heard.shape) * np.sqrt(medium.thermal)
+    heard = medium.carry(plain, np.random.default_rng(0))
     for line, (before, after) in enumerate(axes.T):
         # A small constellation that many tones carry shows the most.
         counts = np.bincount(loading.bits[:, line], minlength=2)[1:]

@@ -96,12 +96,9 @@ def _blocks(text: str) -> list[_Block]:
 def _hex_part(line: str) -> str | None:
     """A line of hex, less any ASCII rendering after it. None for any other line."""
     chunks = re.split(r"\s{2,}|\t", line.strip())
-    if (
-        len(chunks) > 1
-        and _bytes(" ".join(chunks[:-1]))
-        and _render(_bytes(" ".join(chunks[:-1]))) == chunks[-1]
-    ):
-        return " ".join(chunks[:-1])
+    before_last = " ".join(chunks[:-1])
+    if (raw := _bytes(before_last)) and _render(raw) == chunks[-1]:
+        return before_last
     if _HEX.fullmatch(line):
         return line
     kept = list(itertools.takewhile(_HEX.fullmatch, chunks))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unbraid.golden.core import CoreConfig
-from unbraid.golden.errors import InputError, ToolError
+from unbraid.golden.errors import InputError, ToolError, require_integer
 from unbraid.golden.fixed import Array
 from unbraid.golden.interface import Interface
 from unbraid.golden.record import Record
@@ -69,6 +69,10 @@ def decode_frames(received: bytes) -> tuple[list[Frame], bytes]:
         if len(content) >= HEADER_BYTES and zlib.crc32(content) == crc:
             frames.append(Frame(content[0], content[1], content[HEADER_BYTES:]))
     return frames, rest
+
+
+def require_baud(baud: int) -> None:
+    require_integer("the baud rate", baud, 1200, 12_000_000)
 
 
 def record_bytes(record: Record) -> int:
