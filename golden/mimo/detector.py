@@ -25,6 +25,7 @@ __all__ = ["DetectorConfig"]
 
 MAX_STREAMS = 4
 MAX_RECEIVERS = 8
+MAX_QAM = 64
 SYMBOL = Format(4)
 WEIGHT = Format.unsigned(17, 6)
 LLR = Format(10, 5)
@@ -55,6 +56,11 @@ class DetectorConfig(CoreConfig):
         require(
             self.receivers >= self.streams,
             f"{self.streams} streams need at least as many receive antennas, not {self.receivers}",
+        )
+        require(
+            self.per_axis <= axis_bits(MAX_QAM),
+            f"the tree detector takes a qam of 4, 16 or {MAX_QAM}, not {self.qam}; "
+            "the receiver, in the presets mimo-*, takes 256",
         )
         require_choice(
             "candidates", self.candidates, [1 << k for k in range(2 * self.per_axis + 1)]

@@ -1,22 +1,37 @@
 """Gray labels of square QAM. Amplitudes are odd integers, and bits come first-sent first."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
-from unbraid.golden.errors import require_choice
-from unbraid.golden.fixed import Array
+from unbraid.golden.errors import require, require_choice
+from unbraid.golden.fixed import Array, to_complex, to_parts
 
 __all__ = ["LABELINGS", "QAMS", "bits_of"]
 
-QAMS = (4, 16, 64)
+QAMS = (4, 16, 64, 256)
 LABELINGS = ("3gpp", "802.11")
+
+Qam = int | Sequence[int]
+"""One constellation for all streams, or one for each."""
 
 
 def axis_bits(qam: int) -> int:
     """Bits on each of the two axes."""
     require_choice("qam", qam, QAMS)
     return QAMS.index(qam) + 1
+
+
+def stream_qams(qam: Qam, streams: int) -> tuple[int, ...]:
+    """Each stream's constellation."""
+    given = np.ravel(np.asarray(qam, dtype=object)).tolist()
+    require(
+        len(given) in (1, streams),
+        f"qam must name one constellation, or one for each of the {streams} streams, "
+        f"not {len(given)}",
+    )
+    return tuple(1 << 2 * axis_bits(each) for each in given) * (streams // len(given))
 
 
 def amplitudes(per_axis: int) -> Array:
@@ -26,6 +41,23 @@ def amplitudes(per_axis: int) -> Array:
 
 def mean_power(qam: int) -> float:
     return 2 * (qam - 1) / 3
+
+
+def stream_powers(qams: Sequence[int]) -> Array:
+    """The mean power of each stream's points."""
+    return np.array([mean_power(qam) for qam in qams])
+
+
+def nearest_points(estimates: Array, qams: Sequence[int]) -> Array:
+    """The points nearest to complex estimates that have a last axis of streams."""
+    outermost = np.sqrt(qams)[:, None] - 1
+    return to_complex(np.clip(2 * np.floor(to_parts(estimates) / 2) + 1, -outermost, outermost))
+
+
+def used_bits(qams: Sequence[int]) -> Array:
+    """By (stream, bit): True for a stream's own bits, and False for the zeros that follow them."""
+    counts = np.array([2 * axis_bits(qam) for qam in qams])
+    return np.arange(counts.max()) < counts[:, None]
 
 
 @cache
@@ -50,7 +82,18 @@ def label_bits(parts: Array, per_axis: int, labeling: str) -> Array:
     return np.stack([bit.astype(np.uint8)[rank[..., axis]] for axis, bit in rules], axis=-1)
 
 
-def bits_of(symbols: Array, qam: int, labeling: str = "3gpp") -> Array:
-    """The labels of complex points, with a new last axis of bits."""
-    parts = np.stack([symbols.real, symbols.imag], axis=-1).astype(np.int64)
-    return label_bits(parts, axis_bits(qam), labeling)
+def bits_of(symbols: Array, qam: Qam, labeling: str = "3gpp") -> Array:
+    """The labels of complex points, with a new last axis of bits.
+
+    With a constellation for each stream, the last axis of `symbols` is the stream, and shorter
+    labels are followed by zeros.
+    """
+    parts = to_parts(symbols).astype(np.int64)
+    if not np.ndim(qam):
+        return label_bits(parts, axis_bits(*stream_qams(qam, 1)), labeling)
+    qams = stream_qams(qam, symbols.shape[-1])
+    used = used_bits(qams)
+    bits = np.zeros(symbols.shape[:-1] + used.shape, np.uint8)
+    for k, own in enumerate(qams):
+        bits[..., k, used[k]] = label_bits(parts[..., k, :], axis_bits(own), labeling)
+    return bits

@@ -3,6 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
+from unbraid.golden.errors import InputError
+from unbraid.golden.mimo.detector import DetectorConfig
 from unbraid.golden.mimo.labels import LABELINGS, QAMS, amplitudes, axis_bits, bits_of
 
 
@@ -25,3 +27,22 @@ def test_64_qam_follows_the_formula_of_ts_38_211():
 def test_16_qam_follows_the_table_of_802_11():
     found = bits_of(np.array([-3 + 3j, -1 + 1j, 1 - 1j, 3 - 3j]), 16, "802.11")
     assert found.tolist() == [[0, 0, 1, 0], [0, 1, 1, 1], [1, 1, 0, 1], [1, 0, 0, 0]]
+
+
+def test_256_qam_follows_the_formula_of_ts_38_211():
+    bits = np.array(list(itertools.product([0, 1], repeat=8)))
+    s = 1 - 2 * bits.T
+    re, im = (s[k] * (8 - s[k + 2] * (4 - s[k + 4] * (2 - s[k + 6]))) for k in range(2))
+    assert (bits_of(re + 1j * im, 256) == bits).all()
+
+
+def test_a_smaller_constellation_is_followed_by_zeros():
+    found = bits_of(np.array([[-7 - 7j, -1 - 1j]]), (64, 4))
+    assert found.tolist() == [[[1, 1, 1, 1, 1, 1], [1, 1, 0, 0, 0, 0]]]
+    with pytest.raises(InputError, match="each of the 2 streams, not 3"):
+        bits_of(np.ones((5, 2)), (64, 4, 4))
+
+
+def test_the_tree_detector_refuses_256_qam():
+    with pytest.raises(InputError, match="4, 16 or 64, not 256"):
+        DetectorConfig(qam=256)
