@@ -1,115 +1,164 @@
 """The detectors to compare with: zero-forcing, MMSE and exact maximum likelihood.
 
-They take H by (vector, receiver, transmitter) near unit scale, and y by (vector, receiver). None
-shares any code with the tree detector.
+They take H by (vector, receiver, transmitter) near unit scale, y by (vector, receiver), and one
+constellation or one for each stream. LLRs are by (vector, stream, bit), and positive means 1; those
+of a smaller constellation are followed by zeros. None shares any code with the cores.
 """
 
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from unbraid.golden.errors import require
-from unbraid.golden.fixed import Array, to_complex, to_parts
-from unbraid.golden.mimo.labels import amplitudes, axis_bits, bits_of, mean_power
+from unbraid.golden.fixed import Array, to_parts
+from unbraid.golden.mimo import sphere
+from unbraid.golden.mimo.labels import (
+    Qam,
+    amplitudes,
+    axis_bits,
+    bits_of,
+    label_rules,
+    nearest_points,
+    stream_powers,
+    stream_qams,
+    used_bits,
+)
 
-__all__ = ["exact_llrs", "exhaustive", "maximum_likelihood", "mmse", "zero_forcing"]
+__all__ = ["exact_llrs", "exhaustive", "maximum_likelihood", "mmse", "mmse_llrs", "zero_forcing"]
 
 SMALL = 256
 """Up to this many hypotheses, trying all is quicker than a sphere search."""
 MAX_HYPOTHESES = 1 << 18
 _DISTANCES = 1 << 21
-_FRONTIER = 1 << 15
+_SEARCHED = 2048  # Vectors in one sphere search.
 _TINY = 1e-12
 
 
-def zero_forcing(channels: Array, y: Array, qam: int) -> Array:
+def zero_forcing(channels: Array, y: Array, qam: Qam) -> Array:
     return mmse(channels, y, qam, _TINY)
 
 
-def mmse(channels: Array, y: Array, qam: int, noise_power: float) -> Array:
+def mmse(channels: Array, y: Array, qam: Qam, noise_power: ArrayLike) -> Array:
     """The linear estimate, with its bias taken out, sliced."""
-    adjoint, ridge = channels.conj().swapaxes(1, 2), noise_power / mean_power(qam)
-    inverse = np.linalg.inv(adjoint @ channels + max(ridge, _TINY) * np.eye(channels.shape[2]))
-    gain = 1 - ridge * inverse.diagonal(axis1=1, axis2=2).real
-    estimate = (inverse @ adjoint @ y[..., None])[..., 0] / np.maximum(gain, _TINY)
-    outermost = amplitudes(axis_bits(qam))[-1]
-    return to_complex(np.clip(2 * np.floor(to_parts(estimate) / 2) + 1, -outermost, outermost))
+    qams = stream_qams(qam, channels.shape[2])
+    return nearest_points(_linear_estimate(channels, y, qams, noise_power)[0], qams)
 
 
-def exhaustive(channels: Array, y: Array, qam: int) -> Array:
+def mmse_llrs(
+    channels: Array, y: Array, qam: Qam, noise_power: ArrayLike, labeling: str = "3gpp"
+) -> Array:
+    """Max-log LLRs of the unbiased LMMSE estimate, with the other streams taken as noise."""
+    qams = stream_qams(qam, channels.shape[2])
+    estimate, variance = _linear_estimate(channels, y, qams, noise_power)
+    llrs = np.zeros((len(y), *used_bits(qams).shape))
+    for k, per_axis in enumerate(map(axis_bits, qams)):
+        squares = (to_parts(estimate[:, k])[..., None] - amplitudes(per_axis)) ** 2
+        for place, (axis, bit) in enumerate(label_rules(per_axis, labeling)):
+            zero, one = (squares[:, axis, bit == value].min(axis=1) for value in (0, 1))
+            llrs[:, k, place] = (zero - one) / variance[:, k]
+    return llrs
+
+
+def _linear_estimate(
+    channels: Array, y: Array, qams: Sequence[int], noise_power: ArrayLike
+) -> tuple[Array, Array]:
+    """The unbiased LMMSE estimate and the variance of its error, both by (vector, stream)."""
+    powers = stream_powers(qams)
+    adjoint = channels.conj().swapaxes(1, 2)
+    ridge = np.maximum(np.reshape(noise_power, (-1, 1)) / powers, _TINY)
+    inverse = np.linalg.inv(adjoint @ channels + ridge[:, None] * np.eye(len(qams)))
+    loss = ridge * inverse.diagonal(axis1=1, axis2=2).real
+    gain = np.maximum(1 - loss, _TINY)
+    return (inverse @ adjoint @ y[..., None])[..., 0] / gain, powers * loss / gain
+
+
+def exhaustive(channels: Array, y: Array, qam: Qam) -> Array:
     """The nearest of all hypotheses."""
-    every = _hypotheses(qam, channels.shape[2])
+    every = _hypotheses(stream_qams(qam, channels.shape[2]))
     return np.concatenate([every[d.argmin(axis=1)] for d in _distances(channels, y, every)])
 
 
-def exact_llrs(
-    channels: Array, y: Array, qam: int, noise_power: float, labeling: str = "3gpp"
-) -> Array:
-    """Max-log LLRs over all hypotheses, by (vector, stream, bit). Positive means 1."""
-    streams = channels.shape[2]
-    labels, llrs = bits_of(_hypotheses(qam, 1)[:, 0], qam, labeling).astype(bool), []
-    for distances in _distances(channels, y, _hypotheses(qam, streams)):
-        by_stream = (distances.reshape(len(distances), qam**k, qam, -1) for k in range(streams))
-        least = np.stack([each.min(axis=1).min(axis=2) for each in by_stream], axis=1)[..., None]
-        llrs.append(
-            np.where(labels, np.inf, least).min(axis=2)
-            - np.where(labels, least, np.inf).min(axis=2)
-        )
-    return np.concatenate(llrs) / noise_power
-
-
-def _hypotheses(qam: int, streams: int) -> Array:
-    require(qam**streams <= MAX_HYPOTHESES, f"{qam**streams:,} hypotheses are too many to try")
-    axis = amplitudes(axis_bits(qam))
-    return np.array(list(itertools.product((axis[:, None] + 1j * axis).ravel(), repeat=streams)))
+def _hypotheses(qams: Sequence[int]) -> Array:
+    count = math.prod(qams)
+    require(count <= MAX_HYPOTHESES, f"{count:,} hypotheses are too many to try")
+    axes = [amplitudes(axis_bits(qam)) for qam in qams]
+    return np.array(list(itertools.product(*((a[:, None] + 1j * a).ravel() for a in axes))))
 
 
 def _distances(channels: Array, y: Array, every: Array) -> Iterator[Array]:
     """|y - H s|^2 by (vector, hypothesis), for a few vectors at a time."""
-    step = max(1, _DISTANCES // every.size)
-    for first in range(0, len(y), step):
-        error = y[first : first + step, :, None] - channels[first : first + step] @ every.T
+    for part in _parts(len(y), max(1, _DISTANCES // every.size)):
+        error = y[part, :, None] - channels[part] @ every.T
         yield (error.real**2 + error.imag**2).sum(axis=1)
 
 
-def maximum_likelihood(channels: Array, y: Array, qam: int, guess: Array | None = None) -> Array:
+def _parts(count: int, step: int) -> list[slice]:
+    return [slice(first, first + step) for first in range(0, count, step)]
+
+
+def maximum_likelihood(channels: Array, y: Array, qam: Qam, guess: Array | None = None) -> Array:
     """The nearest hypothesis. A good `guess` makes the search quicker, and never changes it."""
-    if qam ** channels.shape[2] <= SMALL:
+    if math.prod(stream_qams(qam, channels.shape[2])) <= SMALL:
         return exhaustive(channels, y, qam)
-    return sphere_search(
-        channels, y, qam, zero_forcing(channels, y, qam) if guess is None else guess
-    )
+    return sphere_search(channels, y, qam, guess)
 
 
-def sphere_search(channels: Array, y: Array, qam: int, guess: Array) -> Array:
-    """Follow every path that stays nearer than the best point so far, for all vectors together."""
-    streams, axis = channels.shape[2], amplitudes(axis_bits(qam))
-    real = np.block([[channels.real, -channels.imag], [channels.imag, channels.real]])
-    weakness = np.linalg.inv(real.swapaxes(1, 2) @ real + 1e-6 * np.eye(2 * streams))
-    order = np.argsort(-weakness.diagonal(axis1=1, axis2=2), axis=1)  # The root is the last.
-    q, r = np.linalg.qr(np.take_along_axis(real, order[:, None], axis=2))
-    z = np.einsum("vrk,vr->vk", q, np.hstack([y.real, y.imag]))
-    best = np.take_along_axis(np.hstack([guess.real, guess.imag]), order, axis=1)
-    radius = ((z - np.einsum("vjk,vk->vj", r, best)) ** 2).sum(axis=1)
+def sphere_search(channels: Array, y: Array, qam: Qam, guess: Array | None = None) -> Array:
+    """Follow every path that stays nearer than the best point so far, for many vectors together."""
+    qams, found = stream_qams(qam, channels.shape[2]), []
+    for part in _parts(len(y), _SEARCHED):
+        start = None if guess is None else np.hstack([guess[part].real, guess[part].imag])
+        real, target = sphere.real_form(channels[part], y[part])
+        found.append(sphere.nearest(real, target, *_allowed(qams, len(real)), start))
+    re, im = np.split(np.concatenate(found), 2, axis=1)
+    return re + 1j * im
 
-    # Each entry is some paths of one depth: their vectors, distances and amplitudes.
-    stack = [(np.arange(len(y)), np.zeros(len(y)), np.zeros((len(y), 0)))]
-    while stack:
-        vector, distance, path = stack.pop()
-        level = 2 * streams - 1 - path.shape[1]
-        row = r[vector, level, level:]
-        target = z[vector, level] - np.einsum("pk,pk->p", row[:, 1:], path)
-        children = distance[:, None] + (target[:, None] - row[:, :1] * axis) ** 2
-        parent, child = np.nonzero(children < radius[vector, None] * (1 - _TINY))
-        vector, distance = vector[parent], children[parent, child]
-        path = np.column_stack([axis[child], path[parent]])
-        if level == 0:
-            np.minimum.at(radius, vector, distance)
-            won = distance == radius[vector]
-            best[vector[won]] = path[won]
-        else:
-            parts = (slice(k, k + _FRONTIER) for k in range(0, len(vector), _FRONTIER))
-            stack += [(vector[part], distance[part], path[part]) for part in parts]
-    found = np.take_along_axis(best, np.argsort(order, axis=1), axis=1)
-    return found[:, :streams] + 1j * found[:, streams:]
+
+def _allowed(qams: Sequence[int], count: int) -> tuple[Array, Array]:
+    """The largest constellation's amplitudes, and which each axis has, by (vector, axis, value)."""
+    values = amplitudes(axis_bits(max(qams)))
+    return values, np.tile(values**2 < np.array(qams)[:, None], (count, 2, 1))
+
+
+def exact_llrs(
+    channels: Array,
+    y: Array,
+    qam: Qam,
+    noise_power: ArrayLike,
+    labeling: str = "3gpp",
+    limit: float = np.inf,
+) -> Array:
+    """Max-log LLRs over all hypotheses, clipped to `limit`. A lower limit is quicker.
+
+    It takes one sphere search for the nearest point, and one for each bit's nearest rival.
+    """
+    qams = stream_qams(qam, channels.shape[2])
+    noise = np.broadcast_to(np.ravel(noise_power), len(y))
+    best = maximum_likelihood(channels, y, qams)
+    reach = noise * limit if limit < np.inf else np.full(len(y), np.inf)
+    margins = [
+        _margins(channels[part], y[part], qams, labeling, best[part], reach[part])
+        for part in _parts(len(y), _SEARCHED)
+    ]
+    return np.clip(np.concatenate(margins) / noise[:, None, None], -limit, limit)
+
+
+def _margins(
+    channels: Array, y: Array, qams: Sequence[int], labeling: str, best: Array, reach: Array
+) -> Array:
+    """The least distance with each bit 0, less the least with it 1; exact if within `reach`."""
+    real, target = sphere.real_form(channels, y)
+    least = sphere.distance(real, target, np.hstack([best.real, best.imag]))
+    bits = bits_of(best, qams, labeling)
+    margins = np.zeros(bits.shape)
+    for k, per_axis in enumerate(map(axis_bits, qams)):
+        for place, (part, bit) in enumerate(label_rules(per_axis, labeling)):
+            axis, (values, allowed) = part * len(qams) + k, _allowed(qams, len(y))
+            allowed[:, axis, allowed[0, axis].copy()] = bit != bits[:, k, place, None]
+            rival = sphere.nearest(real, target, values, allowed, root=axis, reach=least + reach)
+            margin = sphere.distance(real, target, rival) - least
+            margins[:, k, place] = np.where(bits[:, k, place], margin, -margin)
+    return margins

@@ -1,10 +1,13 @@
+import itertools
+
 import numpy as np
 import pytest
 from commpy.modulation import mimo_ml
 
 from unbraid.golden.mimo import baselines
-from unbraid.golden.mimo.labels import bits_of
+from unbraid.golden.mimo.labels import amplitudes, axis_bits, bits_of, stream_powers, used_bits
 from unbraid.sim.links.mimo.curve import Curve, draw_vectors, run_curve
+from unbraid.sim.noise import gaussian
 from unbraid.sim.statistics import ErrorRate, tally
 
 
@@ -21,6 +24,71 @@ def test_sphere_search_is_exact(streams, qam, snr_db):
     assert (
         baselines.maximum_likelihood(channels, y, qam) == baselines.exhaustive(channels, y, qam)
     ).all()
+
+
+def brute_force(channels, y, qams, labeling):
+    """The nearest point, and each bit's difference of distances, by trying every hypothesis."""
+    axes = [amplitudes(axis_bits(qam)) for qam in qams]
+    every = np.array(list(itertools.product(*((a[:, None] + 1j * a).ravel() for a in axes))))
+    distances = (np.abs(y[..., None] - channels @ every.T) ** 2).sum(axis=1)
+    bits, used = bits_of(every, qams, labeling), used_bits(qams)
+    margins = np.zeros((len(y), *used.shape))
+    for k, place in np.argwhere(used):
+        zero, one = (distances[:, bits[:, k, place] == value].min(axis=1) for value in (0, 1))
+        margins[:, k, place] = zero - one
+    return every[distances.argmin(axis=1)], margins
+
+
+def mixed_link(qams, snr_db, likeness, count):
+    """Columns share a part of the size `likeness`, so a large one makes them nearly parallel."""
+    rng, n = np.random.default_rng(1), len(qams)
+    channels = gaussian(rng, (count, n, n)) + likeness * gaussian(rng, (count, n, 1))
+    sent = np.stack([rng.choice(amplitudes(axis_bits(q)), (count, 2)) @ [1, 1j] for q in qams], 1)
+    noise = stream_powers(qams).sum() / 10 ** (snr_db / 10)
+    return (
+        channels,
+        np.einsum("vrt,vt->vr", channels, sent) + gaussian(rng, (count, n)) * noise**0.5,
+        noise,
+    )
+
+
+@pytest.mark.parametrize(
+    ("qams", "snr_db", "likeness", "labeling"),
+    [
+        ((16, 16, 16, 16), 10, 0, "3gpp"),
+        ((16, 4, 16, 16), 15, 8, "802.11"),
+        ((256, 256), 25, 2, "3gpp"),
+        ((64, 4, 256), -15, 0, "802.11"),
+        ((4, 64, 16), 60, 30, "3gpp"),
+    ],
+)
+def test_searches_equal_brute_force(qams, snr_db, likeness, labeling):
+    channels, y, noise = mixed_link(qams, snr_db, likeness, 30)
+    nearest, margins = brute_force(channels, y, qams, labeling)
+    assert (baselines.maximum_likelihood(channels, y, qams) == nearest).all()
+    for limit in (np.inf, 3):
+        found = baselines.exact_llrs(channels, y, qams, noise, labeling, limit)
+        assert found == pytest.approx(np.clip(margins / noise, -limit, limit), rel=1e-6, abs=1e-6)
+
+
+def test_llrs_of_singular_channels_equal_brute_force():
+    channels, y, noise = mixed_link((16, 16, 16), 20, 0, 4)
+    channels[0], channels[1], channels[2, :, 1], channels[3, :, 2] = 0, 1, channels[2, :, 0], 0
+    margins = brute_force(channels, y, (16, 16, 16), "3gpp")[1]
+    assert baselines.exact_llrs(channels, y, 16, noise) == pytest.approx(margins / noise, abs=1e-6)
+
+
+def test_mmse_llrs_are_exact_when_the_streams_do_not_mix():
+    channels, y, noise = mixed_link((64, 4, 16), 12, 0, 50)
+    channels = np.linalg.qr(channels)[0] * [1, 3, 0.2]
+    exact = baselines.exact_llrs(channels, y, (64, 4, 16), noise)
+    assert baselines.mmse_llrs(channels, y, (64, 4, 16), noise) == pytest.approx(exact)
+
+
+def test_mmse_llrs_agree_with_the_recorded_ones(measured):
+    saved = np.load(measured / "faults" / "correlated_4x4.npz")
+    found = baselines.mmse_llrs(saved["H"].astype(complex), saved["y"], 16, saved["noise_power"])
+    assert found == pytest.approx(saved["lmmse_llr"], abs=1e-4)
 
 
 def test_exact_llrs_agree_in_sign_with_ml():
