@@ -89,6 +89,10 @@ class Format:
         held = np.clip(codes, self.lowest, self.highest)
         return held, held != codes
 
+    def wrap(self, codes: Array) -> Array:
+        """`codes` modulo the format's range."""
+        return (codes - self.lowest & (1 << self.width) - 1) + self.lowest
+
     def requantize(self, codes: Array, fraction: int) -> tuple[Array, Array]:
         """Round codes that have `fraction` fraction bits to this format, then saturate."""
         return self.saturate(round_shift(codes, fraction - self.fraction))

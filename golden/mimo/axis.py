@@ -1,0 +1,80 @@
+"""What the receiver knows of one axis of a constellation, as tables by its size.
+
+A size is the bits on each axis, and 0 marks a stream that is not in use. An amplitude a travels
+as its *index* (a - 1) / 2. Bits travel as the *Gray code* of the index, whose top bit is the sign.
+That is the same for every size, and becomes a standard's label only at the output.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from unbraid.golden.fixed import Array
+from unbraid.golden.mimo.labels import label_rules
+from unbraid.golden.mimo.tables import SYMBOL_POWER
+
+
+def gray_code(index: Any, most: int) -> Any:
+    """Of indices that have `most` bits, as arrays or in hardware."""
+    unsigned = index & (1 << most) - 1
+    return unsigned ^ unsigned >> 1
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Tables by size, then by a number that may be negative, which numpy counts from the end.
+
+    half: by size alone, how many amplitudes are positive.
+    window: by the whole part of an estimate, the lowest index of the window around it.
+    nearest: by the same, the index nearest to the estimate.
+    rival: by the same and a bit of the Gray code, the nearest index in which that bit differs.
+    bonus: by index, (largest amplitude^2 - amplitude^2) / mean symbol power.
+    label: by size and place in the label, the axis, the Gray bit, and 1 if that is inverted.
+        A place that the size does not use has the axis 2.
+    """
+
+    half: Array
+    window: Array
+    nearest: Array
+    rival: Array
+    bonus: Array
+    label: Array
+
+
+@cache
+def axis_tables(most: int, window: int, labels: str) -> Axis:
+    """For sizes up to `most`, and a window of this many amplitudes."""
+    half = np.array([1 << max(size, 1) - 1 for size in range(most + 1)])
+    floors, indices = _signed_range(most + 1), _signed_range(most)
+    room = np.maximum(half, window // 2)[:, None]
+    lowest = np.clip(floors - window + 2 >> 1, -room, room - window)
+    nearest = np.clip(floors >> 1, -half[:, None], half[:, None] - 1)
+
+    inside = (-half[:, None] <= indices) & (indices < half[:, None])
+    changed = gray_code(nearest, most)[..., None] ^ gray_code(indices, most)
+    differs = (changed[:, :, None] >> np.arange(most)[:, None] & 1).astype(bool)
+    away = np.abs(floors[:, None, None] + 0.5 - (2 * indices + 1))
+    rival = indices[np.where(differs & inside[:, None, None], away, np.inf).argmin(axis=-1)]
+
+    spare = (2 * half[:, None] - 1) ** 2 - (2 * indices + 1) ** 2
+    bonus = inside * spare / SYMBOL_POWER[: most + 1, None]
+    label = np.array([_label_places(size, most, labels) for size in range(most + 1)])
+    return Axis(half, lowest, nearest, rival, bonus, label)
+
+
+def _signed_range(bits: int) -> Array:
+    """Every signed number of this width, in the order of its unsigned code."""
+    return np.roll(np.arange(1 << bits) - (1 << bits - 1), 1 << bits - 1)
+
+
+def _label_places(size: int, most: int, labels: str) -> list[tuple[int, int, int]]:
+    places = []
+    if size:
+        codes = gray_code(np.arange(1 << size) - (1 << size - 1), most)
+        for axis, values in label_rules(size, labels):
+            flips = values ^ codes >> np.arange(most)[:, None] & 1
+            (bit,) = np.flatnonzero(np.ptp(flips, axis=1) == 0)
+            places.append((axis, bit, flips[bit, 0]))
+    return places + [(2, 0, 0)] * 2 * (most - size)

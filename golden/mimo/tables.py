@@ -1,0 +1,79 @@
+"""The receiver's constant tables, which the model and the hardware both read.
+
+Powers and gains span many octaves and need only be good to a percent, so they are worked out as
+logarithms. The logarithm of a power counts `OCTAVE` to a doubling. The same number is then the
+logarithm of its square root, at twice as many counts to a doubling.
+
+An amplitude a travels as its *index* (a - 1) / 2, and a constellation as its bits on each axis.
+"""
+
+import numpy as np
+
+from unbraid.golden.fixed import Array, Format
+from unbraid.golden.mimo.labels import mean_power
+
+LOG_FRACTION = 5
+OCTAVE = 1 << LOG_FRACTION
+LOG_INDEX_BITS = 6
+_middles = 1 + (np.arange(1 << LOG_INDEX_BITS) + 0.5) / (1 << LOG_INDEX_BITS)
+LOG = np.minimum(np.round(OCTAVE * np.log2(_middles)), OCTAVE - 1).astype(np.int64)
+"""The fraction of a logarithm, by the bits that follow a number's leading one."""
+
+ROOT_FORMAT = Format.unsigned(8, 7)
+ROOT = ROOT_FORMAT.quantize(2 ** (np.arange(2 * OCTAVE) / (2 * OCTAVE)))[0]
+"""The mantissa of a square root, by the low bits of the power's logarithm."""
+
+SYMBOL_POWER = np.array([mean_power(4 ** max(size, 1)) for size in range(5)])
+"""By bits on each axis. A stream that is not in use is searched as QPSK."""
+LOG_SYMBOL_POWER = np.round(OCTAVE * np.log2(SYMBOL_POWER)).astype(np.int64)
+
+UNBIAS_FORMAT = Format.unsigned(9, 6)
+UNBIAS_SHIFT = 2
+_ratios = 2 ** (((np.arange(64) << UNBIAS_SHIFT) + 1.5) / OCTAVE)
+UNBIAS = UNBIAS_FORMAT.quantize(_ratios / (_ratios - 1))[0]
+"""What undoes the shrinking of an LMMSE estimate, by the logarithm of 1 + its SINR, shifted."""
+
+MANTISSA_FRACTION = 19
+RECIPROCAL = Format.unsigned(17, 17)
+SEGMENT_BITS = 5
+WITHIN_BITS = MANTISSA_FRACTION - SEGMENT_BITS
+PARABOLA_FRACTION = 21
+
+
+def _parabolas() -> Array:
+    """For each segment of [1, 2): a, b and c of 1 / x = a - t (b - c t), with t from 0 to 1."""
+    nodes, segments = 0.5 + np.array([-1, 0, 1]) * 3**0.5 / 4, 1 << SEGMENT_BITS
+    exact = 1 / (1 + (np.arange(segments) + nodes[:, None]) / segments)
+    fit = np.polynomial.polynomial.polyfit(nodes, exact, 2) * [[1], [-1], [1]]
+    return np.round(fit * 2**PARABOLA_FRACTION).astype(np.int64)
+
+
+PARABOLAS = _parabolas()
+
+RESIDUAL = Format.unsigned(8, 3)
+"""The size of a residual, in units of the noise's amplitude. A code stands for half a step more."""
+COST_FRACTION = 4
+KNEE = 8
+_sizes = (np.arange(RESIDUAL.highest + 1) + 0.5) * RESIDUAL.step
+SQUARE = np.round(_sizes * np.minimum(_sizes, KNEE) * 2**COST_FRACTION).astype(np.int64)
+"""A residual's square up to `KNEE`, and a straight line beyond. That keeps distances narrow, and
+still ranks candidates if the noise is many times what the core was told."""
+
+
+def leading_zeros(codes: Array, width: int) -> Array:
+    """Of unsigned codes of `width` bits."""
+    return width - np.frexp(codes)[1].astype(np.int64)
+
+
+def logarithm(codes: Array) -> Array:
+    """Of whole numbers above zero."""
+    whole = -leading_zeros(codes, 1)
+    return OCTAVE * whole + LOG[(codes << LOG_INDEX_BITS >> whole) - len(LOG)]
+
+
+def reciprocal(mantissa: Array) -> Array:
+    """1 / x in the format `RECIPROCAL`, for x in [1, 2) with `MANTISSA_FRACTION` fraction bits."""
+    segment, within = divmod(mantissa - (1 << MANTISSA_FRACTION), 1 << WITHIN_BITS)
+    start, slope, bend = PARABOLAS[:, segment]
+    exact = start - (within * (slope - (within * bend >> WITHIN_BITS)) >> WITHIN_BITS)
+    return RECIPROCAL.requantize(exact, PARABOLA_FRACTION)[0]
