@@ -16,7 +16,7 @@ __all__ = ["board_engine"]
 
 SIMULATED = "sim"
 # These set a core's capacity and speed, not its mathematics, so a board may have its own.
-_SIZING = {"tones", "length", "preamble", "fold", "candidates"}
+_SIZING = {"tones", "length", "preamble", "fold", "candidates", "lanes"}
 
 
 @contextmanager
@@ -35,7 +35,7 @@ def board_engine(port: str | Port, baud: int = BAUD) -> Iterator[Engine]:
             slot.attach(SimulatedPort(get_preset(port.partition(":")[2]).config))
         elif port != SIMULATED:
             slot.attach(SerialPort(port, baud))
-        yield Engine("board", slot.connect)
+        yield Engine("board", slot.connect, slot.held)
         slot.require_used()
     finally:
         if slot.port is not None:
@@ -53,6 +53,10 @@ class _Slot:
     def attach(self, port: Port) -> None:
         self.port = port
         self._core = BoardCore(port)
+
+    @property
+    def held(self) -> CoreConfig | None:
+        return None if self.port is None else self._core.config
 
     def connect(self, wanted: CoreConfig) -> BoardCore | None:
         if self.port is None:
@@ -76,8 +80,8 @@ class _Slot:
             raise self._wrong_core(self._first)
 
     def _wrong_core(self, wanted: CoreConfig) -> InputError:
-        held = _as_preset(self._core.config)
-        return InputError(f"the board holds {held}, and this link needs {_as_preset(wanted)}")
+        held = as_preset(self._core.config)
+        return InputError(f"the board holds `{held}`, and this link needs `{as_preset(wanted)}`")
 
 
 def _family(config: CoreConfig) -> str:
@@ -90,7 +94,7 @@ def _differences(config: CoreConfig, other: CoreConfig) -> dict[str, str]:
     return {name: value for name, value in config.settings().items() if value != theirs[name]}
 
 
-def _as_preset(config: CoreConfig) -> str:
+def as_preset(config: CoreConfig) -> str:
     """The nearest preset and its changes, as `unbraid build` takes them."""
     spellings = [
         [name, *(f"--set {k}={v}" for k, v in _differences(config, p.config).items())]
@@ -98,4 +102,4 @@ def _as_preset(config: CoreConfig) -> str:
         if type(p.config) is type(config)
     ]
     shortest = min(spellings, key=len, default=[str(config)])
-    return f"`{' '.join(shortest)}`"
+    return " ".join(shortest)

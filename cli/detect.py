@@ -1,11 +1,18 @@
 """`unbraid detect`."""
 
+import argparse
 import dataclasses
 import re
 from pathlib import Path
 from typing import Any
 
-from unbraid.cli.detect_report import curve_grid, write_curve_report, write_recording_report
+from unbraid.cli.detect_report import (
+    curve_grid,
+    describe_core,
+    plain_core,
+    write_curve_report,
+    write_recording_report,
+)
 from unbraid.cli.options import (
     Arguments,
     add_command,
@@ -19,24 +26,43 @@ from unbraid.cli.options import (
 )
 from unbraid.cli.output import print_grid, print_json, progress_bars, warn
 from unbraid.golden.errors import InputError, require
-from unbraid.golden.fixed import Array
-from unbraid.golden.mimo.labels import LABELINGS, QAMS
-from unbraid.golden.mimo.preprocess import check_channels
+from unbraid.golden.mimo.labels import LABELINGS, QAMS, Qam, stream_qams
+from unbraid.golden.mimo.preprocess import check_antennas, check_channels
 from unbraid.sim.arrays import read_arrays
 from unbraid.sim.files import require_writable
 from unbraid.sim.links.mimo.curve import BASELINES, Curve, Point, run_curve
-from unbraid.sim.links.mimo.detection import detect, read_recording, save_detection
+from unbraid.sim.links.mimo.detection import SCALE_CHOICES, Detection, detect, save_detection
+from unbraid.sim.links.mimo.fading import MEDIUM, Correlation
 from unbraid.sim.sweep import Workers
 
-_DEFAULT_SNRS = {4: "8:16:2", 16: "16:24:2", 64: "22:30:2"}
+_DEFAULT_SNRS = {4: "8:16:2", 16: "16:24:2", 64: "22:30:2", 256: "28:36:2"}
+_FOR_CURVES = ("snr", "vectors", "channel", "correlation", "hold", "max_log")
 
 
 def register(commands: Any) -> None:
-    summary = "Draw the MIMO detector's error rates, or detect recorded vectors."
+    summary = "Draw the MIMO receiver's error rates, or detect recorded vectors."
     parser = add_command(commands, "detect", summary, run)
     add = parser.add_argument
     add("--antennas", metavar="RXxTX", help="receive x transmit (default: 4x4, or the file's)")
-    add("--qam", type=int, choices=QAMS, default=Curve.qam, help="default: %(default)s")
+    add(
+        "--qam",
+        type=_qam,
+        default=Curve.qam,
+        metavar="|".join(map(str, QAMS)),
+        help="or one for each stream, as in 64,16 (default: %(default)s)",
+    )
+    add("--soft", action="store_true", help="give LLRs too; positive means 1")
+    add("--labels", choices=LABELINGS, default=Curve.labels, help="default: %(default)s")
+    add("--preset", metavar="NAME", help="the core, from `unbraid list` (default: the receiver)")
+    add(
+        "--precision",
+        type=int,
+        default=Curve.precision,
+        metavar="BITS",
+        help="run the tree detector, with this precision; %(default)s is usual",
+    )
+
+    add = parser.add_argument_group("curves").add_argument
     add(
         "--snr",
         type=number_list,
@@ -45,25 +71,62 @@ def register(commands: Any) -> None:
     )
     add("--vectors", type=int, metavar="N", help=f"at each SNR (default: {Curve.vectors})")
     add("--channel", metavar="rayleigh|FILE", help="H[count, rx, tx] in .npy, .npz or .mat")
-    add("--soft", action="store_true", help="give LLRs too; positive means 1")
-    add("--labels", choices=LABELINGS, default=Curve.labels, help="default: %(default)s")
     add(
-        "--precision",
-        type=int,
-        default=Curve.precision,
-        metavar="BITS",
-        help="default: %(default)s",
+        "--correlation",
+        type=_correlation,
+        metavar="RX,TX",
+        help=f"of neighbouring antennas, as in 0.7,0.7; or {MEDIUM}, for 3GPP's",
     )
+    add("--hold", type=int, metavar="N", help="keep each channel for N vectors (default: 1)")
     add(
         "--compare",
         default=",".join(BASELINES),
         metavar="LIST",
         help="some of %(default)s, or none",
     )
+    add(
+        "--max-log",
+        action="store_true",
+        default=None,
+        help="with --soft, give the mutual information of exact max-log too; slow",
+    )
+
+    add = parser.add_argument_group("your own data").add_argument
     add("--input", type=Path, metavar="IN.npz", help="detect its H and y instead of drawing curves")
     add("--output", type=Path, metavar="OUT.npz", help="where --input's symbols, bits and LLRs go")
+    add(
+        "--scale",
+        choices=SCALE_CHOICES,
+        default="auto",
+        help="of the symbols: odd integers or unit power (default: auto, from the data)",
+    )
     add_link_options(parser)
     add_sweep_options(parser)
+
+
+def _qam(text: str) -> Qam:
+    try:
+        qams = tuple(map(int, text.replace(",", " ").split()))
+    except ValueError:
+        qams = ()
+    if not qams or not set(qams) <= set(QAMS):
+        raise argparse.ArgumentTypeError(
+            f"write one of {', '.join(map(str, QAMS))}, or one for each stream as in 64,16, "
+            f"not {text!r}"
+        )
+    return qams[0] if len(qams) == 1 else qams
+
+
+def _correlation(text: str) -> Correlation:
+    if text.strip().lower() == MEDIUM:
+        return MEDIUM
+    try:
+        receive, transmit = map(float, text.replace(",", " ").split())
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"write receive,transmit as in 0.7,0.7, or {MEDIUM}, not {text!r}"
+        ) from None
+    return receive, transmit
 
 
 def run(arguments: Arguments) -> int:
@@ -73,44 +136,45 @@ def run(arguments: Arguments) -> int:
     return _run_curve(arguments) if arguments.input is None else _run_recording(arguments)
 
 
-def _antennas(arguments: Arguments, channels: Array | None) -> tuple[int, int]:
-    found = (
-        (Curve.receivers, Curve.streams)
-        if channels is None
-        else (channels.shape[1], channels.shape[2])
-    )
+def _antennas(arguments: Arguments) -> tuple[int, int] | None:
     if arguments.antennas is None:
-        return found
+        return None
     match = re.fullmatch(r"\s*(\d{1,4})\s*[xX\u00d7]\s*(\d{1,4})\s*", arguments.antennas)
     if match is None:
         raise InputError(f"--antennas is receive x transmit, as in 4x2, not {arguments.antennas!r}")
-    given = int(match[1]), int(match[2])
-    require(
-        channels is None or given == found,
-        f"--antennas is {match[0]}, but H is {found[0]}x{found[1]}",
-    )
-    return given
+    return int(match[1]), int(match[2])
 
 
 def _run_curve(arguments: Arguments) -> int:
-    source, channels = arguments.channel or "rayleigh", None
+    require(arguments.scale == "auto", "--scale is for --input, not for curves")
+    source, channels, antennas = arguments.channel or "rayleigh", None, _antennas(arguments)
     if source.lower() != "rayleigh":
         channels = check_channels(read_arrays(Path(source), ["H"])["H"], f"the channel in {source}")
-    receivers, streams = _antennas(arguments, channels)
+        found = channels.shape[1], channels.shape[2]
+        require(
+            antennas in (None, found),
+            f"--antennas is {arguments.antennas}, but H is {found[0]}x{found[1]}",
+        )
+        antennas = found
+    receivers, streams = antennas or (Curve.receivers, Curve.streams)
+    check_antennas(receivers, streams)
+    usual_snrs = number_list(_DEFAULT_SNRS[max(stream_qams(arguments.qam, streams))])
     compare = dict.fromkeys(arguments.compare.lower().replace(",", " ").split())
     curve = Curve(
         receivers=receivers,
         streams=streams,
         qam=arguments.qam,
-        snr_db=number_list(_DEFAULT_SNRS[arguments.qam])
-        if arguments.snr is None
-        else arguments.snr,
+        snr_db=usual_snrs if arguments.snr is None else arguments.snr,
         vectors=Curve.vectors if arguments.vectors is None else arguments.vectors,
         soft=arguments.soft,
         labels=arguments.labels,
         precision=arguments.precision,
         compare=tuple(name for name in compare if name != "none"),
         seed=link_seed(arguments),
+        correlation=arguments.correlation,
+        hold=Curve.hold if arguments.hold is None else arguments.hold,
+        max_log=bool(arguments.max_log),
+        preset=arguments.preset,
     )
     with link_engine(arguments) as engine, progress_bars() as progress:
         points = run_curve(
@@ -120,6 +184,7 @@ def _run_curve(arguments: Arguments) -> int:
         write_curve_report(arguments.report, curve, points, source, engine.name)
     if arguments.json:
         setup = {"engine": engine.name, "antennas": f"{receivers}x{streams}", "qam": curve.qam}
+        setup |= {"correlation": curve.correlation, "hold": curve.hold} | plain_core(points[0].core)
         print_json(
             setup | {"points": list(map(_plain_point, points)), "rtl_mismatches": engine.mismatches}
         )
@@ -130,48 +195,56 @@ def _run_curve(arguments: Arguments) -> int:
 
 def _plain_point(point: Point) -> dict[str, Any]:
     plain = dataclasses.asdict(point)
+    del plain["core"]
     rates = plain.pop("rates")
     return plain | rates.pop("tree") | rates
 
 
 def _run_recording(arguments: Arguments) -> int:
-    for flag in ("snr", "vectors", "channel"):
-        require(getattr(arguments, flag) is None, f"--{flag} is for curves, not for --input")
+    for name in _FOR_CURVES:
+        flag = name.replace("_", "-")
+        require(getattr(arguments, name) is None, f"--{flag} is for curves, not for --input")
     require(
         sweep_workers(arguments) == Workers(), "--jobs, --scheduler and --checkpoint are for curves"
     )
     require_writable(arguments.output)
-    require(
-        arguments.output.resolve() != arguments.input.resolve(), "--output would replace --input"
-    )
-    channels, y, noise_power = read_recording(arguments.input)
-    _antennas(arguments, check_channels(channels))
-    options = {name: getattr(arguments, name) for name in ("qam", "soft", "labels", "precision")}
+    for flag, other in (("output", "input"), ("report", "input"), ("report", "output")):
+        path = getattr(arguments, flag)
+        same = path is not None and path.resolve() == getattr(arguments, other).resolve()
+        require(not same, f"--{flag} would replace --{other}")
+    names = ("qam", "soft", "scale", "labels", "preset", "precision")
+    options = {name: getattr(arguments, name) for name in names}
+    options["antennas"] = _antennas(arguments)
+    arrays = read_arrays(arguments.input, ["H", "y"], ["noise_power", "noise_covariance"])
     with link_engine(arguments) as engine, progress_bars() as progress:
-        found = detect(
-            channels, y, noise_power=noise_power, engine=engine, progress=progress, **options
-        )
-    count, singular = len(found.symbols), int(found.singular.sum())
+        found = detect(arrays.pop("H"), engine=engine, progress=progress, **options | arrays)
     if not engine.mismatches:
         save_detection(arguments.output, found)
         if arguments.report is not None:
             write_recording_report(arguments.report, arguments.input, found)
-    if singular:
-        warn(f"{singular:,} of {count:,} channels are singular; the output's `singular` marks them")
-    if found.saturations > singular + count // 100:
-        warn("many samples are too large for H: check --qam, and that s lies on odd integers")
-    if found.noise_power is not None:
-        warn(f"the input has no noise_power, so the LLRs use an estimate: {found.noise_power:.4g}")
+    for remark in (*found.warnings, *found.notes):
+        warn(remark)
     if arguments.json:
-        counts = {"vectors": count, "singular": singular, "saturations": found.saturations}
         print_json(
-            {
-                "engine": engine.name,
-                **counts,
-                "output": str(arguments.output),
-                "rtl_mismatches": engine.mismatches,
-            }
+            {"engine": engine.name}
+            | _plain_detection(found)
+            | {"output": str(arguments.output), "rtl_mismatches": engine.mismatches}
         )
     elif not engine.mismatches:
-        print(f"Detected {count:,} vectors into {arguments.output}")
+        print(
+            f"Detected {found.singular.size:,} vectors into {arguments.output}, on the "
+            f"{found.scale} scale, with the {describe_core(found.core)}"
+        )
     return link_exit_code(engine)
+
+
+def _plain_detection(found: Detection) -> dict[str, Any]:
+    return plain_core(found.core) | {
+        "vectors": found.singular.size,
+        "singular": found.singular.sum(),
+        "saturations": found.saturations,
+        "scale": found.scale,
+        "estimated_noise_power": found.noise_power,
+        "warnings": found.warnings,
+        "notes": found.notes,
+    }

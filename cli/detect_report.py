@@ -6,40 +6,65 @@ from typing import Any
 
 import numpy as np
 
+from unbraid.boards.engine import as_preset
 from unbraid.cli.output import Grid
 from unbraid.cli.report import Section, new_figure, write_report
+from unbraid.sim.links.mimo.choice import MimoConfig, core_name
 from unbraid.sim.links.mimo.curve import Curve, Point
 from unbraid.sim.links.mimo.detection import Detection
+from unbraid.sim.links.mimo.diagnosis import SCALES, spell_qams
 
-NAMES = {"tree": "tree detector", "ml": "exact ML", "mmse": "MMSE", "zf": "zero-forcing"}
+NAMES = {"ml": "exact ML", "mmse": "MMSE", "zf": "zero-forcing"}
 _TITLE = "Unbraid: MIMO detection"
 
 
+def describe_core(config: MimoConfig | None) -> str:
+    """The kind of core, and its preset as `unbraid build` takes it."""
+    return core_name(config) + ("" if config is None else f" `{as_preset(config)}`")
+
+
+def plain_core(config: MimoConfig | None) -> dict[str, Any]:
+    return {"core": core_name(config), "preset": None if config is None else as_preset(config)}
+
+
+def _information(points: Sequence[Point]) -> dict[str, list[float | None]]:
+    """Each mutual information that was measured, by its detector's name."""
+    columns = {
+        core_name(points[0].core): [point.mutual_information for point in points],
+        "LMMSE": [point.mmse_mutual_information for point in points],
+        "exact max-log": [point.max_log_mutual_information for point in points],
+    }
+    return {name: values for name, values in columns.items() if None not in values}
+
+
 def curve_grid(curve: Curve, points: Sequence[Point], engine: str) -> Grid:
+    information = _information(points)
     header = [
         "SNR dB",
-        NAMES["tree"],
+        core_name(points[0].core),
         "95% interval",
         *(NAMES[name] for name in curve.compare),
         "vector error rate",
+        *(f"of {name}" if k else "mutual information" for k, name in enumerate(information)),
     ]
     rows = []
-    for point in points:
-        tree, *others = point.rates.values()
-        interval = "{:.2e} to {:.2e}".format(*tree.ber_interval)
-        row = [
-            f"{point.snr_db:g}",
-            f"{tree.ber:.2e}",
-            interval,
-            *(f"{each.ber:.2e}" for each in others),
-        ]
-        row.append(f"{tree.vector_error_rate:.2e}")
-        rows.append([*row, f"{point.mutual_information:.4f}"] if curve.soft else row)
+    for k, point in enumerate(points):
+        own, *others = point.rates.values()
+        rows.append(
+            [
+                f"{point.snr_db:g}",
+                f"{own.ber:.2e}",
+                "{:.2e} to {:.2e}".format(*own.ber_interval),
+                *(f"{each.ber:.2e}" for each in others),
+                f"{own.vector_error_rate:.2e}",
+                *(f"{values[k]:.4f}" for values in information.values()),
+            ]
+        )
     title = (
-        f"Bit error rate, {curve.receivers}x{curve.streams} {curve.qam}-QAM, "
-        f"{curve.vectors:,} vectors a point, {engine} engine"
+        f"Bit error rate, {curve.receivers}x{curve.streams} {spell_qams(curve.qams)}, "
+        f"{curve.vectors:,} vectors a point, {describe_core(points[0].core)}, {engine} engine"
     )
-    return Grid(title, header + ["mutual information"] * curve.soft, rows, labels=0)
+    return Grid(title, header, rows, labels=0)
 
 
 def plot_curves(axis: Any, points: Sequence[Point]) -> None:
@@ -55,7 +80,7 @@ def plot_curves(axis: Any, points: Sequence[Point]) -> None:
             markersize=4,
             capsize=2,
             linewidth=1,
-            label=NAMES[name],
+            label=NAMES.get(name, core_name(points[0].core)),
         )
     if any(rate.ber for point in points for rate in point.rates.values()):
         axis.set_yscale("log")
@@ -68,14 +93,31 @@ def write_curve_report(
 ) -> None:
     figure, ((axis,),) = new_figure(height=5)
     plot_curves(axis, points)
+    if isinstance(curve.correlation, str):
+        source += f", with 3GPP's {curve.correlation} correlation"
+    elif curve.correlation is not None:
+        source += ", with correlation {:g} to receive and {:g} to transmit".format(
+            *curve.correlation
+        )
+    if curve.hold > 1:
+        source += f", each kept for {curve.hold:,} vectors"
     summary = f"Channel: {source}. SNR is one antenna's mean signal power over its noise power."
     text = "All detectors see the same vectors. Bars are 95% confidence intervals."
-    write_report(
-        path,
-        _TITLE,
-        summary,
-        [Section("Error rates", text, curve_grid(curve, points, engine), figure)],
-    )
+    sections = [Section("Error rates", text, curve_grid(curve, points, engine), figure)]
+    if curve.soft:
+        sections.append(_information_section(points))
+    write_report(path, _TITLE, summary, sections)
+
+
+def _information_section(points: Sequence[Point]) -> Section:
+    figure, ((axis,),) = new_figure(height=4)
+    for (name, values), marker in zip(_information(points).items(), "osx", strict=False):
+        pairs = sorted(zip((point.snr_db for point in points), values, strict=True))
+        axis.plot(*zip(*pairs, strict=True), marker=marker, markersize=4, linewidth=1, label=name)
+    axis.set(xlabel="SNR, dB", ylabel="mutual information, bits per bit")
+    axis.legend(frameon=False)
+    text = "The highest code rate at which a decoder that takes these LLRs at their word can work."
+    return Section("Soft output", text, figure=figure)
 
 
 def write_recording_report(path: Path, source: Path, found: Detection) -> None:
@@ -89,8 +131,14 @@ def write_recording_report(path: Path, source: Path, found: Detection) -> None:
         title="how often each point was chosen",
     )
     if found.llr is not None:
-        axes[1].hist(found.llr.ravel(), bins=65)
+        # The zeros after a smaller constellation's label are no LLRs.
+        used = found.llr.any(axis=tuple(range(found.llr.ndim - 2)))
+        axes[1].hist(found.llr[..., used].ravel(), bins=65)
         axes[1].set(xlabel="LLR, positive for 1", ylabel="bits")
-    count, singular = len(found.symbols), found.singular.sum()
-    summary = f"{count:,} vectors from {source}, of which {singular:,} have a singular channel."
-    write_report(path, _TITLE, summary, [Section("Decisions", figure=figure)])
+    summary = (
+        f"{found.singular.size:,} vectors from {source}, of which {found.singular.sum():,} have a "
+        f"singular channel. Symbols {SCALES[found.scale]}, by the {describe_core(found.core)}."
+    )
+    sections = [Section("Warnings", " ".join(found.warnings))] if found.warnings else []
+    sections.append(Section("Decisions", " ".join(found.notes), figure=figure))
+    write_report(path, _TITLE, summary, sections)

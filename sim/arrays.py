@@ -48,9 +48,11 @@ def read_arrays(
     with _damage_reported(path):
         reader = kind(path)
         shapes = reader.shapes()
-        for name, stored in _match(path, shapes, names, optional).items():
+        matched = _match(path, shapes, names, optional)
+        for name, stored in matched.items():
             size = math.prod(shapes[stored])
             require(size <= limit, f"{path}: {name} has {size:,} numbers; the limit is {limit:,}")
+        for name, stored in matched.items():
             arrays[name] = np.asarray(reader.load(stored))
             require(arrays[name].dtype.kind in "iufc", f"{path}: {name} is not an array of numbers")
     return arrays

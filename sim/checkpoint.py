@@ -15,11 +15,24 @@ from unbraid.sim.files import replacing, require_writable
 FORMAT = "unbraid-checkpoint"
 FORMAT_VERSION = 1
 MAX_BYTES = 1 << 30
+_LONGEST_HEADER = 1 << 20
 
 
 def digest(array: Array) -> str:
     """What stands for an array in a sweep's description."""
     return f"{array.shape} {hashlib.sha256(np.ascontiguousarray(array).data).hexdigest()}"
+
+
+def saved_description(path: Path | None) -> dict[str, Any] | None:
+    """The description in a checkpoint's header, or None. `Checkpoint` reports any damage."""
+    if path is None or not path.is_file():
+        return None
+    with path.open("rb") as file:
+        head = file.read(_LONGEST_HEADER).lstrip().partition(b"\n")[0]
+    try:
+        return dict(json.loads(head)["sweep"])
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return None
 
 
 class Checkpoint:

@@ -125,17 +125,24 @@ class Engine:
     """Opens cores, and counts the results in which their hardware and model disagree.
 
     `connect` gives the device that runs a configuration, or None to leave it to the bit-true model.
+    `held` is the core that a board says it holds, so that a link can ask for that one.
     """
 
-    def __init__(self, name: str, connect: Callable[[CoreConfig], Device | None]) -> None:
+    def __init__(
+        self,
+        name: str,
+        connect: Callable[[CoreConfig], Device | None],
+        held: CoreConfig | None = None,
+    ) -> None:
         self.name = name
+        self.held = held
         self.mismatches = 0
         self.first_mismatch: str | None = None
         self._connect = connect
 
     def fresh(self) -> "Engine":
         """The same engine, with no mismatches counted."""
-        return Engine(self.name, self._connect)
+        return Engine(self.name, self._connect, self.held)
 
     def count_mismatches(self, count: int, first: str | None) -> None:
         self.mismatches += count

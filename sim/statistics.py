@@ -11,14 +11,18 @@ __all__ = ["ErrorRate", "mutual_information"]
 Z_95 = 1.959964
 
 
-def tally(wrong: Array) -> list[int]:
-    """Of wrong bits by (vector, ...): sums that add across blocks, for `ErrorRate.of`."""
+def tally(wrong: Array, hold: int = 1) -> list[int]:
+    """Of wrong bits by (vector, ...): sums that add across blocks, for `ErrorRate.of`.
+
+    Each `hold` vectors in turn share a channel, so together they count as one draw.
+    """
     errors = wrong.reshape(len(wrong), -1).sum(axis=1, dtype=np.int64)
+    draws = np.add.reduceat(errors, np.arange(0, len(errors), hold))
     return [
         len(wrong),
         wrong.size,
         int(errors.sum()),
-        int(errors @ errors),
+        int(draws @ draws),
         int(np.count_nonzero(errors)),
     ]
 
@@ -34,10 +38,11 @@ class ErrorRate:
 
     @classmethod
     def of(
-        cls, vectors: int, bits: int, errors: int, squares: int, wrong_vectors: int
+        cls, vectors: int, bits: int, errors: int, squares: int, wrong_vectors: int, hold: int = 1
     ) -> "ErrorRate":
-        ber, spread = errors / bits, squares - errors**2 / vectors
-        trials = min(bits, errors * (bits - errors) / spread) if spread > 0 else vectors
+        draws = -(-vectors // hold)
+        ber, spread = errors / bits, squares - errors**2 / draws
+        trials = min(bits, errors * (bits - errors) / spread) if spread > 0 else draws
         return cls(ber, wilson(ber, trials), wrong_vectors / vectors, errors)
 
 

@@ -1,4 +1,4 @@
-"""Detect given vectors: factor their channels, fill the core's table, and run it."""
+"""Detect a user's vectors, in the shape and at the scale that they come in."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,28 +6,39 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unbraid.golden.errors import require, require_finite
+from unbraid.golden.errors import require, require_choice
 from unbraid.golden.fixed import Array
 from unbraid.golden.mimo.detector import DetectorConfig
-from unbraid.golden.mimo.preprocess import check_channels, factor_channels
+from unbraid.golden.mimo.labels import LABELINGS, Qam, stream_qams, used_bits
+from unbraid.golden.record import Batch
 from unbraid.sim.arrays import read_arrays
-from unbraid.sim.engine import Engine, get_engine
+from unbraid.sim.engine import Engine, RunningCore, get_engine
 from unbraid.sim.files import replacing
+from unbraid.sim.links.mimo.choice import UNASKED_PRECISION, MimoConfig, Needs, choose_core
+from unbraid.sim.links.mimo.diagnosis import SCALES
+from unbraid.sim.links.mimo.feeding import feed
+from unbraid.sim.links.mimo.recording import Recording, readings
+from unbraid.sim.links.mimo.survey import Survey, survey
 from unbraid.sim.progress import Progress, silent
 
 __all__ = ["Detection", "detect", "read_recording", "save_detection"]
 
 FORMAT_VERSION = 1
-_NOISE_VECTORS = 4096
+SCALE_CHOICES = ("auto", *SCALES)
+_PART = 4096  # Vectors that are copied and run at a time.
 
 
 @dataclass(frozen=True)
 class Detection:
-    """symbols: by (vector, stream), on odd integers. bits, llr: by (vector, stream, bit).
+    """symbols: by (..., stream), on `scale`. bits, llr: by (..., stream, bit).
 
-    singular: by vector, where the channel cannot tell the streams apart.
-    noise_power: what the LLRs were scaled by, if it had to be estimated.
-    saturations: numbers too large for the core, which suggest another scale or constellation.
+    singular: by (...), where the channel cannot tell the streams apart.
+    noise_power: of one antenna, if it had to be estimated.
+    saturations: how often a number was too large for the core.
+    scale: "odd" or "unit".
+    warnings: sentences on what seems wrong with the data. Clean data has none.
+    notes: sentences on what had to be worked out, such as the noise or the order of the axes.
+    core: the configuration that ran.
     """
 
     symbols: Array
@@ -36,93 +47,123 @@ class Detection:
     singular: Array
     noise_power: float | None
     saturations: int
+    scale: str = "odd"
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    core: MimoConfig | None = None
 
 
 def detect(
     channels: ArrayLike,
     y: ArrayLike,
-    qam: int = 16,
+    qam: Qam = 16,
     *,
     soft: bool = False,
     noise_power: ArrayLike | None = None,
+    noise_covariance: ArrayLike | None = None,
+    scale: str = "auto",
+    antennas: tuple[int, int] | None = None,
     labels: str = "3gpp",
-    precision: int = DetectorConfig.precision,
+    preset: str | None = None,
+    precision: int = UNASKED_PRECISION,
     engine: str | Engine = "rtl",
     progress: Progress = silent,
 ) -> Detection:
-    """Find s in y = H s + noise. H is by (vector, receiver, transmitter), or one matrix for all.
+    """Find s in y = H s + noise. H is by (..., receiver, transmitter) and y by (..., receiver).
 
-    `noise_power` is of one antenna, for all vectors or for each. Soft output without it takes the
-    mean square of y - H s, with s from a first, hard pass.
+    The leading axes broadcast and stay in the result; a lone vector gets one of length 1.
+
+    qam: one constellation, or one for each stream.
+    noise_power: of one antenna. `noise_covariance`, by (..., receiver, receiver), takes its place
+        for coloured noise. With neither, the noise is estimated.
+    scale: whether s lies on "odd" integers or has "unit" power; "auto" tells from the data.
+    antennas: (receive, transmit), to refuse an H of another size.
+    preset: the core to run. Without it, that is the receiver, or what a board holds.
+    precision: of the tree detector, which runs if this is given.
     """
-    channels, y, noise = _check(channels, y, noise_power)
-    count, receivers, streams = channels.shape
-    config = DetectorConfig(
-        streams,
-        receivers,
-        qam,
-        8 if qam == 64 else 4,
-        soft=soft,
-        labels=labels,
-        precision=precision,
-    )
-    estimate = None
-    if soft and noise is None:
-        some = slice(None, None, -(-count // _NOISE_VECTORS))
-        found = detect(channels[some], y[some], qam, precision=precision, engine="fixed").symbols
-        estimate = float(
-            np.mean(np.abs(y[some] - (channels[some] @ found[..., None])[..., 0]) ** 2)
-        )
-    noise = np.broadcast_to((estimate or 0) if noise is None else noise, count)
+    require_choice("the scale", scale, SCALE_CHOICES)
+    require_choice("labels", labels, LABELINGS)
+    engine = get_engine(engine)
+    possible = _narrowed(readings(channels, y, noise_power, noise_covariance), antennas, qam)
+    data = survey(possible, qam, scale)
+    needs = Needs(data.recording.antennas[0], data.account.qams, soft, labels)
+    core = engine.open(choose_core(needs, preset, precision, engine.held))
+    outputs = _run(core, data, soft, progress)
 
-    core, shape = get_engine(engine).open(config), (count, streams, 2 * config.per_axis)
-    outputs = {"symbol": np.empty(shape[:2], complex), "bits": np.empty(shape, np.uint8)}
-    outputs |= {"singular": np.empty(count, bool)} | (
-        {"llr": np.empty(shape, np.float32)} if soft else {}
-    )
-    rows = core.config.interface.table("tones").rows
-    for first in range(0, count, rows):
-        progress("Vectors", first, count)
-        part = slice(first, first + rows)
-        factored = factor_channels(config, channels[part], noise[part])
-        tone = np.arange(len(factored.scale))
-        core.write("tones", factored.table)
-        items = {"tone": tone, "per_axis": np.full_like(tone, config.per_axis)}
-        for name, array in core.process(items | {"y": y[part] * factored.scale[:, None]}).items():
-            outputs[name][part] = array
-    saturations = core.clipped_inputs + int(core.status()["saturations"])
+    warnings, notes = _order_remarks(data.recording)
+    warnings += data.warnings
+    if singular := int(outputs["singular"].sum()):
+        # The tree detector also flags sound channels that are too weak for its precision.
+        (notes if isinstance(core.config, DetectorConfig) else warnings).append(
+            f"{singular:,} of {data.recording.count:,} channels are singular; "
+            "the output's `singular` marks them."
+        )
+    if data.estimate is not None:
+        notes.append(f"No noise was given, so its power is an estimate: {data.estimate:.4g}.")
+    if noise_power is not None and noise_covariance is not None:
+        notes.append("Both noise_power and noise_covariance were given, and the latter is used.")
     return Detection(
         outputs["symbol"],
         outputs["bits"],
         outputs.get("llr"),
         outputs["singular"],
-        estimate,
-        saturations,
+        data.estimate,
+        core.clipped_inputs + int(core.status()["saturations"]),
+        data.account.scale,
+        tuple(warnings),
+        tuple(notes),
+        core.config,
     )
 
 
-def _check(
-    channels: ArrayLike, y: ArrayLike, noise_power: ArrayLike | None
-) -> tuple[Array, Array, Array | None]:
-    channels, y = check_channels(channels), np.atleast_2d(y)
-    y = y[..., 0] if y.ndim == 3 and y.shape[2] == 1 else y
-    require(y.dtype.kind in "iufc", "y must hold numbers")
-    count = max(len(y), 1) if len(channels) == 1 else len(channels)
-    wanted = (count, channels.shape[1])
-    require(
-        y.shape == wanted,
-        f"for H of the shape {channels.shape}, y must have the shape {wanted}, not {y.shape}",
-    )
-    require_finite("y", y)
-    noise = None if noise_power is None else np.ravel(noise_power)
-    if noise is not None:
-        require(
-            noise.size in (1, count), f"noise_power must be one number or {count}, not {noise.size}"
+def _narrowed(
+    possible: list[Recording], antennas: tuple[int, int] | None, qam: Qam
+) -> list[Recording]:
+    """The readings that agree with what the caller says of the antennas and the streams."""
+    if antennas is not None:
+        asked, found = ("x".join(map(str, each)) for each in (antennas, possible[0].antennas))
+        possible = [each for each in possible if each.antennas == tuple(antennas)]
+        require(possible, f"--antennas is {asked}, but H is {found}")
+    possible = [each for each in possible if each.antennas[1] == np.size(qam)] or possible
+    stream_qams(qam, possible[0].antennas[1])
+    return possible
+
+
+def _run(core: RunningCore, data: Survey, soft: bool, progress: Progress) -> Batch:
+    recording, qams = data.recording, data.account.qams
+    shape, count, label = recording.shape, recording.count, used_bits(qams).shape
+    outputs = {
+        "symbol": np.empty((*shape, len(qams)), complex),
+        "bits": np.empty(shape + label, np.uint8),
+        "singular": np.empty(shape, bool),
+    }
+    if soft:
+        outputs["llr"] = np.empty(shape + label, np.float32)
+    for first in range(0, count, _PART):
+        progress("Vectors", first, count)
+        places = recording.places(np.arange(first, min(first + _PART, count)))
+        found = feed(core, *data.vectors(places), qams)
+        for name, array in outputs.items():
+            array[places] = found[name]
+    outputs["symbol"] *= data.account.steps
+    return outputs
+
+
+def _order_remarks(recording: Recording) -> tuple[list[str], list[str]]:
+    """The warnings and the notes on how the axes were read."""
+    order, warnings, notes = recording.order, [], []
+    if order.transposed:
+        form = "conjugate-transposed" if order.conjugated else "transposed"
+        warnings.append(
+            f"H has fewer rows than columns, so it was read as {form}. Its axes should be receive, "
+            "then transmit."
         )
-        require(noise.dtype.kind in "iuf", "noise_power must be real")
-        require_finite("noise_power", noise)
-        require((noise >= 0).all(), "noise_power must not be negative")
-    return np.broadcast_to(channels, (count, *channels.shape[1:])), y, noise
+    if moved := " and ".join(["H"] * order.h_first + ["y"] * order.y_first):
+        notes.append(
+            f"The antennas come first in {moved}, as in MATLAB. The results have the vectors' "
+            f"axes {recording.shape} first."
+        )
+    return warnings, notes
 
 
 def read_recording(path: Path) -> tuple[Array, Array, Array | None]:

@@ -1,0 +1,166 @@
+"""Say what is likely wrong when data does not fit what was stated about it.
+
+The stated account of the data competes with those that users' usual mistakes lead to. Another one
+is named only if it wins by a margin that chance, and the flaws of real captures, do not reach.
+"""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from unbraid.golden.mimo.labels import QAMS
+from unbraid.sim.links.mimo.recording import Recording
+from unbraid.sim.links.mimo.sample import AS_GIVEN, FORMS, LEVELS_DB, Account, Fit, Sample
+
+SCALES = {"odd": "on odd integers", "unit": "of unit power"}
+UNRELATED = (
+    "y does not seem to belong to H: check that they are of the same vectors and antennas, in the "
+    "same order. Otherwise the noise buries the signal, or is far from white."
+)
+
+# Scores are natural logarithms of likelihoods. The margin is the sum of these two.
+_CHANCE = 14
+_EACH_VECTOR = 0.1
+_EACH_MISTAKE = 3  # Of two accounts that fit alike, the one with fewer mistakes is named.
+_RIVALS = 8
+_GAIN_DB = 2
+_NOISE_DB = 4
+_NOISELESS_DB = -55
+_FORM_CURES = {
+    "conjugated": "its conjugate. Conjugate H, or y if that is the one at fault",
+    "transposed": "its transpose. The last two axes of H must be receive, then transmit",
+    "conjugate-transposed": "its conjugate transpose. Give the H of y = H s + noise",
+}
+
+
+def diagnose(
+    recording: Recording, sample: Sample, stated: Fit, scales: Sequence[str]
+) -> tuple[Fit, list[str]]:
+    """The fit to take the scale and the noise from, and the warnings.
+
+    `stated` is the best fit of the stated constellations at any of the allowed `scales`.
+    """
+    margin = _CHANCE + _EACH_VECTOR * sample.count
+    rival = _best_rival(recording, sample, stated, margin)
+    blurred = _any_power(sample, stated.account)
+    best = max(stated.score, rival.score, blurred.score)
+    # A recording of few vectors, or of one channel, has a covariance that any account can match.
+    unrelated = sample.unrelated() if stated.noise_db > -9 else -np.inf
+    noise = _noise_warnings(recording, sample, stated)
+    misfit = max(best, unrelated) > stated.score + margin
+    if unrelated > best + margin or _shows_no_signal(sample, stated, best, misfit or bool(noise)):
+        return stated, [UNRELATED]
+    if not misfit:
+        return stated, noise
+
+    # A real channel estimate is often a little too large or too small.
+    around = (
+        stated.account._replace(gain_db=blurred.account.gain_db + k / 4) for k in range(-4, 5)
+    )
+    regained = sample.best_fit(around)
+    if rival.score > max(stated.score + margin, regained.score, blurred.score - margin / 2):
+        usable = rival.account.scale in scales
+        return rival if usable else stated, _mistakes(rival.account, stated.account, scales)
+    gain_db = regained.account.gain_db
+    if regained.score < blurred.score - margin:
+        return stated, [
+            f"The symbols do not seem to lie on {spell_qams(stated.account.qams)}: check the "
+            "constellation, and that H has the gain and phase that y was received with."
+        ]
+    harmful = regained.score > stated.score + _CHANCE + sample.count * recording.antennas[1] / 2
+    if abs(gain_db) > _GAIN_DB or harmful:
+        return stated, [
+            f"y seems {10 ** (gain_db / 20):.3g} times as large as H s, for "
+            f"{spell_qams(stated.account.qams)} {SCALES[stated.account.scale]}: check that H and y "
+            "were scaled alike, and the constellation and its scale."
+        ]
+    return stated, noise
+
+
+def spell_qams(qams: Sequence[int]) -> str:
+    """As in "16-QAM", or "64-QAM, QPSK" for a constellation on each stream."""
+    return ", ".join("QPSK" if qam == 4 else f"{qam}-QAM" for qam in _shortest(qams))
+
+
+def _shortest(qams: Sequence[int]) -> Sequence[int]:
+    return qams[:1] if len(set(qams)) == 1 else qams
+
+
+def _best_rival(recording: Recording, sample: Sample, stated: Fit, margin: float) -> Fit:
+    """The best of the accounts that a mistake or two would lead to."""
+    own, (receivers, streams) = stated.account, recording.antennas
+    forms = list(FORMS)[: 4 if receivers == streams else 2]
+    sizes = dict.fromkeys([own.qams, *((qam,) * streams for qam in QAMS)])
+    accounts = list(itertools.starmap(Account, itertools.product(sizes, SCALES, forms)))
+    accounts += [sample.each_stream(scale) for scale in SCALES]
+
+    def handicap(account: Account) -> float:
+        mixed = account.qams != own.qams and len(set(account.qams)) > 1
+        changes = sum(a != b for a, b in zip(account, own, strict=True))
+        return _EACH_MISTAKE * changes + mixed * margin / 2
+
+    rough = {each: sample.rough_score(each) - handicap(each) for each in accounts if each != own}
+    likely = sorted(rough, key=rough.__getitem__, reverse=True)[:_RIVALS]
+    fits = [sample.fit(each) for each in likely if rough[each] > rough[likely[0]] - 2 * margin]
+    return max(fits, key=lambda fit: fit.score - handicap(fit.account))
+
+
+def _any_power(sample: Sample, account: Account) -> Fit:
+    """The fit of Gaussian symbols, at the power that suits them best."""
+    top = sample.surplus_db(account)
+    gains = [top + offset for offset in (-40, -30, -20, -15, -12, -9, -6, -3, 0, 3)]
+    for step in (1.5, 0.75, 0.4, 0.2, 0):
+        best = max(gains, key=lambda gain: sample.rough_score(account._replace(gain_db=gain)))
+        gains = [best - step, best, best + step]
+    return sample.gaussian_fit(account._replace(gain_db=best))
+
+
+def _shows_no_signal(sample: Sample, stated: Fit, best: float, suspect: bool) -> bool:
+    """Whether H explains nothing of y, although it should.
+
+    Clean data at very low SNR shows no signal either. So it takes a second sign: some misfit, or a
+    y that has just the power of the signal alone, and yet had to be put down to noise.
+    """
+    signal = best - sample.noise_alone()
+    if suspect:
+        return signal < _CHANCE / 2
+    odd = stated.account._replace(scale="odd")
+    coincides = abs(sample.surplus_db(odd)) < 1.5 and sample.surplus_db(stated.account) > 7
+    rejected = coincides and sample.fit(odd).score < stated.score - _CHANCE
+    return rejected and sample.stated_db is None and stated.score < sample.noise_alone() + 1
+
+
+def _mistakes(found: Account, stated: Account, scales: Sequence[str]) -> list[str]:
+    warnings = []
+    if found.form != AS_GIVEN:
+        warnings.append(f"H may be {found.form}: y fits {_FORM_CURES[found.form]}.")
+    if found.qams != stated.qams:
+        flag = ",".join(map(str, _shortest(found.qams)))
+        warnings.append(f"The data looks like {spell_qams(found.qams)}: try --qam {flag}.")
+    if found.scale not in scales:
+        warnings.append(
+            f"The symbols seem to be {SCALES[found.scale]}, which is not the scale that was asked "
+            f"for: try --scale {found.scale}."
+        )
+    return warnings
+
+
+def _noise_warnings(recording: Recording, sample: Sample, fit: Fit) -> list[str]:
+    """A warning if the data shows a noise power far from the stated one."""
+    stated_db, found_db = sample.stated_db, fit.noise_db
+    if stated_db is None or (found_db < _NOISELESS_DB and stated_db < -15):
+        return []  # Any small noise power will do for data that has no noise.
+    near = np.abs(LEVELS_DB - np.clip(stated_db, LEVELS_DB[0], LEVELS_DB[-1])) <= _NOISE_DB
+    if fit.totals.max() < fit.totals[near].max() + _CHANCE * 0.75:
+        return []
+    name = "noise_power" if recording.colour is None else "noise_covariance"
+    if stated_db == -np.inf:
+        return [f"{name} is 0, but the data is noisy: leave it out to have the noise estimated."]
+    if found_db < stated_db and sample.nearly_singular_noise:
+        return []  # Whitening takes a direction without noise to have a little.
+    return [
+        f"The data shows {abs(found_db - stated_db):.0f} dB "
+        f"{'more' if found_db > stated_db else 'less'} noise than {name} says: it must be the mean "
+        "of |noise|^2 on an antenna, on the scale of y. An error in H counts as noise too."
+    ]

@@ -1,0 +1,89 @@
+"""Settle what a user's data leaves open: the order of its axes, its scale and its noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from unbraid.golden.fixed import Array
+from unbraid.golden.mimo.labels import Qam, stream_qams
+from unbraid.sim.links.mimo.diagnosis import SCALES, UNRELATED, diagnose
+from unbraid.sim.links.mimo.recording import Recording
+from unbraid.sim.links.mimo.sample import Account, Fit, Sample
+
+_JUDGED = 400  # Vectors that the accounts of the data compete on.
+_MEASURED = 2000  # Vectors that the noise is estimated from.
+_DECISIVE = 10  # The score by which a less usual reading, or kind of noise, has to win.
+
+
+@dataclass(frozen=True)
+class Survey:
+    """account: the constellations and their scale. estimate: a typical vector's noise power, if
+    none was given and it had to be estimated.
+    """
+
+    recording: Recording
+    account: Account
+    warnings: list[str]
+    estimate: float | None
+    _sample: Sample
+    _amplitude: float
+
+    def vectors(self, places: tuple[Array, ...]) -> tuple[Array, Array, Array]:
+        """H, y and the noise power as the cores take them: white noise, and s on odd integers."""
+        recording = self.recording
+        channels, y = recording.whitened(places, *recording.raw(places))
+        if recording.noise_power is None:
+            deviation = self._amplitude * self._sample.noise_shape(channels)
+            noise = deviation.clip(max=1e154) ** 2
+        else:
+            noise = recording.noise_power[places]
+        return channels * self.account.steps, y, noise
+
+
+class _Reading(NamedTuple):
+    recording: Recording
+    sample: Sample
+    fit: Fit
+    tracking: bool
+
+
+def survey(recordings: Sequence[Recording], qam: Qam, scale: str) -> Survey:
+    """Of the readings that the shapes allow, the first is kept unless the data clearly differs."""
+    scales = list(SCALES) if scale == "auto" else [scale]
+    readings = [each for r in recordings if (each := _read(r, qam, scales)) is not None]
+    if not readings:
+        recording, sample = recordings[0], Sample(recordings[0], _JUDGED)
+        account = Account(stream_qams(qam, recording.antennas[1]), scales[0])
+        estimate = 0.0 if recording.noise_power is None else None
+        return Survey(recording, account, [UNRELATED] * sample.has_channel, estimate, sample, 0)
+
+    def merit(reading: _Reading) -> float:
+        numbers = min(each.sample.count * each.recording.antennas[0] for each in readings)
+        return reading.sample.density(reading.fit) * numbers + _DECISIVE * (reading is readings[0])
+
+    recording, sample, fit, tracking = max(readings, key=merit)
+    found, warnings = diagnose(recording, sample, fit, scales)
+    account = fit.account._replace(scale=found.account.scale)
+    if recording.noise_power is not None:
+        return Survey(recording, account, warnings, None, sample, 0)
+    if sample.count == _JUDGED:
+        sample = Sample(recording, _MEASURED, tracking)
+    amplitude = sample.amplitude(sample.fit(account).noise_db)
+    estimate = min(amplitude * sample.typical_shape, 1e154) ** 2
+    return Survey(recording, account, warnings, estimate, sample, amplitude)
+
+
+def _read(recording: Recording, qam: Qam, scales: Sequence[str]) -> _Reading | None:
+    """The best fit of what was stated; None if no vector has both a channel and a y."""
+    accounts = [Account(stream_qams(qam, recording.antennas[1]), scale) for scale in scales]
+    sample = Sample(recording, _JUDGED)
+    if not sample.count:
+        return None
+    common = _Reading(recording, sample, sample.best_fit(accounts), tracking=False)
+    if sample.channel_spread < 1 or sample.stated_db not in (None, -np.inf):
+        return common
+    sample = Sample(recording, _JUDGED, tracking=True)
+    tracked = _Reading(recording, sample, sample.best_fit(accounts), tracking=True)
+    return tracked if tracked.fit.totals.max() > common.fit.totals.max() + _DECISIVE else common
