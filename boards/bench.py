@@ -14,6 +14,7 @@ from unbraid.boards.board import get_board
 from unbraid.boards.chip import PINS
 from unbraid.boards.flow import TIME_LIMIT, Routed, route
 from unbraid.golden.core import CoreConfig, Stream
+from unbraid.golden.record import batch_length, select
 from unbraid.hdl.catalog import build_core
 from unbraid.hdl.core import Core
 from unbraid.hdl.preset import Preset
@@ -22,13 +23,21 @@ from unbraid.sim.progress import Progress, silent
 
 __all__ = ["Benchmark", "bench"]
 
+ITEMS_PER_CHANNEL = 14
+"""The OFDM symbols in a slot of LTE or NR."""
+
 
 @dataclass(frozen=True)
 class Benchmark(Routed):
-    """The resources include the harness: one LUT and one or two flip-flops for each port bit."""
+    """The resources include the harness: one LUT and one or two flip-flops for each port bit.
+
+    For a core that takes channels in its stream, `items_per_clock` is with a new channel every
+    `ITEMS_PER_CHANNEL` items, and `channels_per_clock` with a new one in every item.
+    """
 
     items_per_clock: float
     latency: int
+    channels_per_clock: float | None = None
 
     @property
     def items_per_second(self) -> float:
@@ -60,11 +69,16 @@ class Harness(wiring.Component):
         return m
 
 
-def measure_items_per_clock(config: CoreConfig) -> float:
+def measure_items_per_clock(
+    config: CoreConfig, items_per_channel: int = ITEMS_PER_CHANNEL
+) -> float:
     """In simulation: the extra items of a run twice as long, over its extra clocks."""
     device = CompiledCore(config)
     script = config.stimulus(np.random.default_rng(1), 2000)
     codes = next(step.codes for step in script if isinstance(step, Stream))
+    if "new_channel" in codes:
+        codes = select(codes, slice(batch_length(codes) // items_per_channel * items_per_channel))
+        codes["new_channel"] = (np.arange(batch_length(codes)) % items_per_channel == 0) * 1
     items, clocks = config.interface.inputs.pack(codes), []
     for run in (items, np.concatenate([items, items])):
         device.reset()
@@ -89,5 +103,10 @@ def bench(
         folder = keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
         routed = route(preset, Harness, target, folder, seed, time_limit, progress)
-    rate, latency = measure_items_per_clock(preset.config), build_core(preset.config).latency
-    return Benchmark(**dataclasses.asdict(routed), items_per_clock=rate, latency=latency)
+    core = build_core(preset.config)
+    return Benchmark(
+        **dataclasses.asdict(routed),
+        items_per_clock=measure_items_per_clock(preset.config),
+        latency=core.latency,
+        channels_per_clock=measure_items_per_clock(preset.config, 1) if core.spacing else None,
+    )

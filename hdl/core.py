@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Generic
+from typing import Any, Generic, NamedTuple
 
 from amaranth import Fragment, Module, Signal, Value
 from amaranth.lib import stream, wiring
@@ -14,7 +14,7 @@ from amaranth.lib.wiring import In, Out
 from unbraid.golden.core import Config
 from unbraid.hdl.arith.counter import count_items
 from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
-from unbraid.hdl.bus.flow import Admission, DeepResultQueue, ResultQueue
+from unbraid.hdl.bus.flow import Admission, DeepResultQueue, ResultQueue, Spacer
 from unbraid.hdl.bus.layout import record_layout
 from unbraid.hdl.bus.tables import Tables
 
@@ -35,6 +35,14 @@ class Result:
     saturated: Sequence[Staged] = ()
     emit: Staged | None = None
     status: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Spacing(NamedTuple):
+    """Items that have the field `flag` set are let in at least `clocks` apart, and the first item
+    after a reset counts as one of them. `i.ready` then depends on the item that is on offer."""
+
+    flag: str
+    clocks: int
 
 
 class Core(wiring.Component, Generic[Config], ABC):
@@ -65,6 +73,11 @@ class Core(wiring.Component, Generic[Config], ABC):
     def interval(self) -> int:
         """Clocks from one item to the next at full rate."""
         return 1
+
+    @property
+    def spacing(self) -> Spacing | None:
+        """Which items need more time than `interval`, if any do."""
+        return None
 
     @cached_property
     def latency(self) -> int:
@@ -110,17 +123,13 @@ class Core(wiring.Component, Generic[Config], ABC):
         m.submodules.queue = queue = kind(payload.shape(), capacity)
         tables.connect(self.write, admission)
         wiring.connect(m, queue.o, wiring.flipped(self.o))
+        self._admit(pipe, admission, item)
         m.d.comb += [
-            admission.valid.eq(self.i.valid),
-            self.i.ready.eq(admission.ready),
             admission.delivered.eq(self.o.valid & self.o.ready),
             admission.dropped.eq(done & ~emit),
             queue.push.eq(done & emit),
             queue.result.eq(payload),
         ]
-        m.d.sync += pipe.valid(0).value.eq(self.i.valid & self.i.ready)
-        with m.If(admission.slot_free):
-            m.d.sync += item.eq(self.i.payload)
 
         m.d.comb += [self.status[name].eq(value) for name, value in result.status.items()]
         if result.saturated:
@@ -128,6 +137,23 @@ class Core(wiring.Component, Generic[Config], ABC):
             m.d.comb += self.status.saturations.eq(count_items(pipe, "saturations", saturated))
         pipe.finish()
         return m, latency
+
+    def _admit(self, pipe: Pipeline, admission: Admission, item: Any) -> None:
+        """Serve `i`, and put its items in stage 0."""
+        m, valid, ready, loads = pipe.m, self.i.valid, admission.ready, [item.eq(self.i.payload)]
+        if self.spacing is not None:
+            flag = self.spacing.flag
+            m.submodules.spacer = spacer = Spacer(self.spacing.clocks)
+            m.d.comb += [
+                spacer.flagged.eq(self.i.valid & self.i.payload[flag]),
+                spacer.entered.eq(pipe.valid(0).value & item[flag]),
+            ]
+            valid, ready = valid & ~spacer.wait, ready & ~spacer.wait
+            loads.append(item[flag].eq(self.i.payload[flag] | spacer.first))
+        m.d.comb += [admission.valid.eq(valid), self.i.ready.eq(ready)]
+        m.d.sync += pipe.valid(0).value.eq(self.i.valid & self.i.ready)
+        with m.If(admission.slot_free):
+            m.d.sync += loads
 
 
 def _leaves(target: Any, value: Any) -> Iterator[tuple[Value, Staged]]:

@@ -22,6 +22,7 @@ class Job:
     interval: int
     settle: int
     axi: bool = False
+    spacing: tuple[str, int] | None = None
 
     def save(self, path: Path) -> None:
         kind = type(self.config)

@@ -73,6 +73,18 @@ async def _start(dut: Any) -> Bench:
     return bench
 
 
+def _gaps(job: Job, codes: Batch, *, after_reset: bool) -> list[int]:
+    """The clocks from each item to the next, for a core that was idle and is never stalled."""
+    if job.spacing is None:
+        return [job.interval] * (batch_length(codes) - 1)
+    (flag, clocks), entries, earliest = job.spacing, [-job.interval], 0
+    for number, flagged in enumerate(codes[flag]):
+        entries.append(max(entries[-1] + job.interval, earliest * flagged))
+        if flagged or (after_reset and number == 0):
+            earliest = entries[-1] + clocks
+    return np.diff(entries[1:]).tolist()
+
+
 @cocotb.test()
 async def full_rate(dut: Any) -> None:
     """With no stalls, the core keeps its declared interval and latency."""
@@ -80,9 +92,11 @@ async def full_rate(dut: Any) -> None:
     job = bench.job
     traces = await bench.play(job.script, stall=False)
     assert any(trace.results for trace in traces), "the script gives no result to compare"
-    for trace in traces:
-        gaps = set(np.diff(trace.accepted).tolist())
-        assert gaps <= {job.interval}, f"items went in {gaps} clocks apart, not {job.interval}"
+    streams = [step for step in job.script if isinstance(step, Stream)]
+    for step, trace in zip(streams, traces, strict=True):
+        wanted = _gaps(job, step.codes, after_reset=step is streams[0])
+        for gap, due_after in zip(np.diff(trace.accepted).tolist(), wanted, strict=True):
+            assert gap == due_after, f"items went in {gap} clocks apart, not {due_after}"
         due = {clock + job.latency for clock in trace.accepted}
         assert set(trace.delivered) <= due, f"results did not take {job.latency} clocks"
 

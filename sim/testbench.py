@@ -43,7 +43,8 @@ def verify(
     core = build_core(core) if isinstance(core, CoreConfig) else core
     seed = int(os.environ.get("UNBRAID_SEED", seed))
     steps = core.config.stimulus(np.random.default_rng(seed), items) if script is None else script
-    job = Job(core.config, list(steps), seed, core.latency, core.interval, core.settle, axi)
+    timing = core.latency, core.interval, core.settle
+    job = Job(core.config, list(steps), seed, *timing, axi, core.spacing)
     with tempfile.TemporaryDirectory(prefix="unbraid-") as scratch:
         job.save(Path(scratch, "job.json"))
         run_cocotb(

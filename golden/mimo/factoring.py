@@ -1,7 +1,7 @@
 """The receiver's work for each channel: regularising, ordering and factoring.
 
-Under each stream's column of H goes one more entry, sqrt(noise power / symbol power), in a row of
-its own. Gram-Schmidt on those columns, in the rounds that `rounds.py` plans, gives for each level
+Under each stream's column of H goes its *own* entry, sqrt(noise power / symbol power), in a row by
+itself. Gram-Schmidt on those columns, in the rounds that `rounds.py` plans, gives for each level
 k of a pass a filter f, a coupling u to every level j above it, and a gain g, such that
 
     |y - H s|^2 / noise power + sum of |s[k]|^2 / symbol power
@@ -39,9 +39,15 @@ FILTER = Format(17, 15)
 EXPONENT = Format.unsigned(5)
 EXPONENT_BIAS = 13
 """A column stands for its values times 2^(exponent - EXPONENT_BIAS)."""
-# What turns a difference of logarithms of codes into the logarithm of a ratio of values.
-SPREAD_OFFSET = OCTAVE * (2 * (CHANNEL.fraction + 1) - NOISE.fraction)
-GAIN_OFFSET = OCTAVE * (2 * EXPONENT_BIAS + 2 - NOISE.fraction)
+LOG_POWER = Format.unsigned(EXPONENT.width + tables.LOG_FRACTION + 1)
+LOG_NOISE_OFFSET = OCTAVE * (2 * EXPONENT_BIAS + 2 - NOISE.fraction)
+"""What the logarithm of the noise power's code lacks to be on the scale of a column's."""
+LEAST_OWN = 16 * OCTAVE
+"""An own entry is at most this far below its column's exponent: about 44 dB below its norm."""
+OWN_SHIFT = COLUMN.fraction - tables.ROOT_FORMAT.width
+OWN_SQUARED_SHIFT = NORM.fraction - tables.ROOT_SQUARED_BITS
+RANK_BIAS = 2
+"""A pair of columns has one volume in either order. This makes the shorter one go first."""
 
 
 def _pick(columns: Batch, position: Array) -> Batch:
@@ -57,94 +63,111 @@ class Factoring(ABC):
         self.config = config
 
     def factor(self, channels: Array, noise_power: Array, sizes: Array) -> Batch:
-        """By (channel, round): the pivot's `stream` and `size`, its `filter`, `gain` and `unbias`,
-        and its `coupling` to each stream, which is zero for those that are taken out by then."""
+        """By (channel, round): the pivot's `stream`, `size` and `origin`, its `filter`, `gain` and
+        `unbias`, and its `coupling` to each stream, which is zero for those taken out by then."""
         count, streams = sizes.shape
         in_use = (sizes > 0).reshape(count, 1, streams, *[1] * (channels.ndim - 3))
-        first = self._load((channels * in_use).swapaxes(1, 2), noise_power, sizes) | {
-            "stream": np.broadcast_to(np.arange(streams), sizes.shape),
-            "size": sizes,
-            "reserved": np.zeros(sizes.shape, bool),
-        }
-        sets, rows = {range(streams): first}, []
+        first = self._load((channels * in_use).swapaxes(1, 2), noise_power, sizes)
+        stream = np.broadcast_to(np.arange(streams), sizes.shape)
+        first |= {"stream": stream, "before": stream, "size": sizes, "origin": 0 * stream}
+        sets, rows = {range(streams): self._ranked(first, 0)}, list[Batch]()
         for step in self.config.plan.rounds:
-            row, sets[step.results] = self._round(step, sets[step.columns], noise_power)
+            parts = [each for ids, each in sets.items() if ids and ids.start in step.columns]
+            columns = {name: np.hstack([each[name] for each in parts]) for name in parts[0]}
+            row, sets[step.results] = self._round(step, columns, rows)
             rows.append(row)
         return {name: np.stack([row[name] for row in rows], axis=1) for name in rows[0]}
 
-    def _round(self, step: Round, columns: Batch, noise_power: Array) -> tuple[Batch, Batch]:
+    def _ranked(self, columns: Batch, log_power_before: Array | int) -> Batch:
         columns = columns | self._measure(columns)
-        order = np.lexsort((columns["power"], columns["size"] == 0, columns["reserved"]))
-        position, rest = order[:, int(step.runner_up)], np.arange(len(step.results))
-        rest = rest + (rest >= position[:, None])
-        pivot, others = _pick(columns, position), _pick(columns, rest)
-        others["reserved"] |= step.reserves & (rest == order[:, :1])
+        return columns | {"volume": columns["log_power"] + log_power_before}
 
-        # The pivot's own entry gets a row of its own, in which the other columns are zero.
-        vectors, others["vector"] = pivot["vector"], np.insert(others["vector"], -1, 0, axis=2)
-        pivot["vector"] = np.insert(vectors, vectors.shape[1], 0, axis=1)
-        row, others["vector"] = self._eliminate(pivot, others, noise_power)
+    def _round(self, step: Round, columns: Batch, rows: list[Batch]) -> tuple[Batch, Batch]:
+        keys = [columns["volume"], columns["size"] == 0]
+        if step.avoid is not None:
+            stream = rows[step.avoid.round]["before" if step.avoid.before else "stream"][:, None]
+            keys.append((columns["stream"] == stream) | (columns["before"] == stream))
+        chosen, rest = np.lexsort(keys)[:, step.rank, None], np.arange(len(step.results))
+        position = chosen % (len(rest) + 1)
+        pivot = _pick(columns, chosen[:, 0])
+        others = _pick(columns, chosen - position + rest + (rest >= position))
 
+        row, others["vector"] = self._eliminate(pivot, others)
         found = row["coupling"]
         row["coupling"] = np.zeros((len(found), self.config.streams, *found.shape[2:]), found.dtype)
         row["coupling"][np.arange(len(found))[:, None], others["stream"]] = found
-        return row | {"stream": pivot["stream"], "size": pivot["size"]}, others
+        others["before"][:] = pivot["stream"][:, None]
+        if step.step == 0:
+            others["origin"][:] = step.number
+        row |= {name: pivot[name] for name in ("stream", "before", "size", "origin")}
+        return row, self._ranked(others, pivot["log_power"][:, None] + RANK_BIAS * step.rank)
 
     @abstractmethod
     def _load(self, columns: Array, noise_power: Array, sizes: Array) -> Batch:
-        """Each column as a `vector`, with its own regularising entry last."""
+        """Each column as a `vector`, and its `own` entry, which joins it when it is the pivot."""
 
     @abstractmethod
     def _measure(self, columns: Batch) -> Batch:
-        """Each column's `power`, which rises with its norm."""
+        """Each column's `log_power`, its own entry included."""
 
     @abstractmethod
-    def _eliminate(self, pivot: Batch, others: Batch, noise_power: Array) -> tuple[Batch, Array]:
+    def _eliminate(self, pivot: Batch, others: Batch) -> tuple[Batch, Array]:
         """The pivot's row of coefficients, and what is left of the other columns."""
 
 
-class ExactFactoring(Factoring):
-    def factor(self, channels: Array, noise_power: Array, sizes: Array) -> Batch:
-        return super().factor(channels, np.maximum(noise_power, NOISE_FLOOR * NOISE.step), sizes)
+def _one_more_row(vectors: Array) -> Array:
+    return np.insert(vectors, vectors.shape[2], 0, axis=2)
 
+
+class ExactFactoring(Factoring):
     def _load(self, columns: Array, noise_power: Array, sizes: Array) -> Batch:
-        spread = np.sqrt(noise_power[:, None] / tables.SYMBOL_POWER[sizes])
-        return {"vector": np.concatenate([columns, spread[..., None]], axis=2, dtype=complex)}
+        noise_power = np.maximum(noise_power, NOISE_FLOOR * NOISE.step)[:, None]
+        return {"vector": columns + 0j, "own": noise_power / tables.SYMBOL_POWER[sizes]}
 
     def _measure(self, columns: Batch) -> Batch:
-        return {"power": (np.abs(columns["vector"]) ** 2).sum(axis=2)}
+        power = (np.abs(columns["vector"]) ** 2).sum(axis=2) + columns["own"]
+        return {"power": power, "log_power": OCTAVE * np.log2(power)}
 
-    def _eliminate(self, pivot: Batch, others: Batch, noise_power: Array) -> tuple[Batch, Array]:
-        dual, weight = pivot["vector"] / pivot["power"][:, None], pivot["power"] / noise_power
-        coupling = np.einsum("cr,cjr->cj", dual.conj(), others["vector"])
+    def _eliminate(self, pivot: Batch, others: Batch) -> tuple[Batch, Array]:
+        vector = np.column_stack([pivot["vector"], np.sqrt(pivot["own"])])
+        dual, ratio = vector / pivot["power"][:, None], pivot["power"] / pivot["own"]
+        rest = _one_more_row(others["vector"])
+        coupling = np.einsum("cr,cjr->cj", dual.conj(), rest)
         row = {
             "filter": dual[:, : self.config.receivers],
             "coupling": coupling,
-            "gain": np.sqrt(weight),
-            "unbias": weight / np.maximum(weight - 1 / tables.SYMBOL_POWER[pivot["size"]], 1e-12),
+            "gain": np.sqrt(ratio / tables.SYMBOL_POWER[pivot["size"]]),
+            "unbias": ratio / np.maximum(ratio - 1, 1e-12),
         }
-        return row, others["vector"] - coupling[..., None] * pivot["vector"][:, None]
+        return row, rest - coupling[..., None] * vector[:, None]
 
 
 class FixedFactoring(Factoring):
-    """Its rows also have the `exponent` of the pivot, by which the filter is to be divided."""
+    """Its rows also have the `exponent` of the pivot, by which the filter is to be divided.
 
-    def factor(self, channels: Array, noise_power: Array, sizes: Array) -> Batch:
-        return super().factor(channels, logarithm(np.maximum(noise_power, NOISE_FLOOR)), sizes)
+    Rounding leaves a trace of the first pivot in the later columns, and a nearly singular channel
+    magnifies it. So an own entry is never less than `LEAST_OWN`. Where that raises it, by an
+    `excess`, a column that has shrunk to near its own entry gets less than its full gain.
+    """
 
     def _load(self, columns: Array, noise_power: Array, sizes: Array) -> Batch:
         """Shifts each column until its largest part is below 1/4, so that its norm is below 1."""
-        log_spread = noise_power[:, None] - tables.LOG_SYMBOL_POWER[sizes] + SPREAD_OFFSET
-        own_exponent, fraction = divmod(log_spread, 2 * OCTAVE)
+        noise = logarithm(np.maximum(noise_power, NOISE_FLOOR)) + LOG_NOISE_OFFSET
+        true_own = noise[:, None] - tables.LOG_SYMBOL_POWER[sizes]
         largest = np.bitwise_or.reduce(columns ^ columns >> CHANNEL.width, axis=(2, 3))
-        exponent = np.maximum(-leading_zeros(largest, 0), own_exponent)
-        root = tables.ROOT[fraction] << CHANNEL.fraction - tables.ROOT_FORMAT.width
-        own = np.stack([root >> exponent - own_exponent, 0 * root], axis=-1)
-        scaled = columns << CHANNEL.fraction >> exponent[..., None, None]
-        return {"vector": np.concatenate([scaled, own[:, :, None]], axis=2), "exponent": exponent}
+        exponent = np.maximum(-leading_zeros(largest, 0), true_own // (2 * OCTAVE) + 2)
+        own = np.maximum(true_own, 2 * OCTAVE * exponent - LEAST_OWN)
+        return {
+            "vector": columns << CHANNEL.fraction >> exponent[..., None, None],
+            "exponent": exponent,
+            "own": own,
+            "excess": own - true_own,
+        }
 
     def _measure(self, columns: Batch) -> Batch:
-        norm = NORM.saturate((columns["vector"] ** 2).sum(axis=(2, 3)))[0]
+        whole, low = divmod(columns["own"], 2 * OCTAVE)
+        own = tables.ROOT_SQUARED[low] << OWN_SQUARED_SHIFT >> 2 * (columns["exponent"] - whole)
+        norm = NORM.saturate((columns["vector"] ** 2).sum(axis=(2, 3)) + own)[0]
         zeros = leading_zeros(norm, NORM.width)
         mantissa = norm << zeros >> NORM.width - 1 - tables.MANTISSA_FRACTION
         shift, odd = divmod(zeros, 2)
@@ -154,30 +177,39 @@ class FixedFactoring(Factoring):
             "exponent": exponent,
             "mantissa": mantissa,
             "odd": odd,
-            "power": OCTAVE * (2 * exponent + 1 - odd) + logarithm(mantissa) % OCTAVE,
+            "log_power": OCTAVE * (2 * exponent + 1 - odd) + logarithm(mantissa) % OCTAVE,
         }
 
-    def _eliminate(self, pivot: Batch, others: Batch, noise_power: Array) -> tuple[Batch, Array]:
-        config = self.config
+    def _eliminate(self, pivot: Batch, others: Batch) -> tuple[Batch, Array]:
+        whole, low = divmod(pivot["own"], 2 * OCTAVE)
+        own = tables.ROOT[low] << OWN_SHIFT >> pivot["exponent"] - whole
+        vector = np.hstack([pivot["vector"], own[:, None, None] * [1, 0]])
         scale = tables.reciprocal(pivot["mantissa"]) << pivot["odd"]
         fraction = COLUMN.fraction + tables.RECIPROCAL.fraction - 1
-        dual = DUAL.requantize(pivot["vector"] * scale[:, None, None], fraction)[0]
+        dual = DUAL.requantize(vector * scale[:, None, None], fraction)[0]
 
-        fraction = DUAL.fraction + COLUMN.fraction
-        share = DUAL.requantize(complex_dot(dual[:, None] * [1, -1], others["vector"]), fraction)[0]
-        taken = complex_product(share[:, :, None], pivot["vector"][:, None])
-        left = COLUMN.saturate(others["vector"] - round_shift(taken, DUAL.fraction))[0]
+        rest, fraction = _one_more_row(others["vector"]), DUAL.fraction + COLUMN.fraction
+        share = DUAL.requantize(complex_dot(dual[:, None] * [1, -1], rest), fraction)[0]
+        taken = complex_product(share[:, :, None], vector[:, None])
+        left = COLUMN.saturate(rest - round_shift(taken, DUAL.fraction))[0]
 
+        coupling = self.config.coupling
         up = (others["exponent"] - pivot["exponent"][:, None])[..., None]
-        up += config.coupling.fraction - DUAL.fraction
-        log_weight = pivot["power"] - noise_power - GAIN_OFFSET
-        log_ratio = log_weight + tables.LOG_SYMBOL_POWER[pivot["size"]] >> tables.UNBIAS_SHIFT
-        whole, low = divmod(log_weight, 2 * OCTAVE)
-        root = tables.ROOT[low] << config.gain.fraction + whole + 8
-        return {
-            "filter": dual[:, : config.receivers] >> DUAL.fraction - FILTER.fraction,
+        up += coupling.fraction - DUAL.fraction
+        return self._weights(pivot) | {
+            "filter": dual[:, : self.config.receivers] >> DUAL.fraction - FILTER.fraction,
             "exponent": pivot["exponent"],
-            "coupling": config.coupling.wrap(share << np.maximum(up, 0) >> np.maximum(-up, 0)),
-            "gain": config.gain.saturate(root >> tables.ROOT_FORMAT.fraction + 8)[0],
-            "unbias": tables.UNBIAS[np.clip(log_ratio, 0, len(tables.UNBIAS) - 1)],
+            "coupling": coupling.wrap(share << np.maximum(up, 0) >> np.maximum(-up, 0)),
         }, left
+
+    def _weights(self, pivot: Batch) -> Batch:
+        gain, ratio = self.config.gain, np.maximum(pivot["log_power"] - pivot["own"], 0)
+        weight = ratio + np.minimum(pivot["excess"], ratio) - tables.LOG_SYMBOL_POWER[pivot["size"]]
+        whole, low = divmod(weight, 2 * OCTAVE)
+        root = tables.ROOT[low] << gain.fraction + whole >> tables.ROOT_FORMAT.fraction - 1
+        return {
+            "gain": gain.requantize(root, gain.fraction + 1)[0],
+            "unbias": tables.UNBIAS[
+                np.minimum(ratio >> tables.UNBIAS_SHIFT, len(tables.UNBIAS) - 1)
+            ],
+        }

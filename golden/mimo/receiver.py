@@ -41,7 +41,7 @@ class MimoReceiverConfig(CoreConfig):
 
     soft: search once with each stream on top, and give LLRs. Otherwise search once in all.
     window: a search tries this many amplitudes on each axis of its top stream, or all there are.
-    lanes: the most candidates that are worked on in a clock. It never changes a result.
+    lanes: the most candidates that are worked on in a clock. It changes results only in ties.
     precision: fraction bits in the search. Results are true to the noise up to an SNR of about
         6 dB times this, and each bit costs some 5% more logic.
     """
@@ -98,8 +98,22 @@ class MimoReceiverConfig(CoreConfig):
 
     @cached_property
     def offsets(self) -> Array:
-        """Each candidate's place in the window, as (re, im), row by row."""
-        return np.stack(np.divmod(np.arange(self.span**2), self.span)[::-1], axis=-1)
+        """Each candidate's place in the window, by (clock, lane, part).
+
+        The lanes are the largest, then squarest, tile that covers it in an even number of clocks.
+        """
+        span = self.span
+        tiles = [
+            (width, height)
+            for width in range(1, span + 1)
+            for height in range(1, width + 1)
+            if span % width == span % height == span**2 % (2 * width * height) == 0
+            and width * height <= self.lanes
+        ]
+        width, height = max(tiles, key=lambda tile: (tile[0] * tile[1], tile[1]))
+        places = np.stack(np.meshgrid(range(span), range(span)), axis=-1)
+        tiled = places.reshape(span // height, height, span // width, width, 2)
+        return tiled.swapaxes(1, 2).reshape(-1, width * height, 2)
 
     @property
     def sample(self) -> Format:
@@ -156,7 +170,9 @@ class MimoReceiverConfig(CoreConfig):
 
     def stimulus(self, rng: np.random.Generator, items: int) -> list[Step]:
         counts = items // 2, items - items // 2
-        return [Stream(receiver_items(self.interface.inputs, self.per_axis, rng, k)) for k in counts]
+        return [
+            Stream(receiver_items(self.interface.inputs, self.per_axis, rng, k)) for k in counts
+        ]
 
 
 class _Receiver(Model[MimoReceiverConfig]):
@@ -181,7 +197,9 @@ class _Receiver(Model[MimoReceiverConfig]):
         new = items["new_channel"].astype(bool)
         new[0] |= self._channel is None
         sizes = np.minimum(items["per_axis"][new], self.config.per_axis)
-        rows = self._factoring(self.config).factor(items["H"][new], items["noise_power"][new], sizes)
+        rows = self._factoring(self.config).factor(
+            items["H"][new], items["noise_power"][new], sizes
+        )
         rows["sizes"] = sizes
         if not new[0] and self._channel is not None:
             rows, new[0] = concatenate([self._channel, rows]), True

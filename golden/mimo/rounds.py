@@ -2,64 +2,92 @@
 
 A *round* is one step of Gram-Schmidt: it picks a *pivot* among the columns that are left, and takes
 that direction out of the others. The first pivot's stream is detected last. A *pass* is a chain of
-rounds that ends with one stream, which is on top of that pass's tree. Passes share their first
-rounds, so four streams take 13 rounds for four passes, not 16.
+rounds that ends with one stream, which is on top of that pass's tree.
+
+Columns are ranked by their *volume*: their power times that of the pivot before them. Taking out
+the least volume first leaves the most for the levels that are detected first, so that the streams
+below the top are in V-BLAST's order. Passes share rounds where they can.
 """
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
+
+
+class Avoid(NamedTuple):
+    """A stream that is to be left for the top: the pivot of a round, or the pivot before that."""
+
+    round: int
+    before: bool = False
 
 
 @dataclass(frozen=True)
 class Round:
-    """columns: the numbers of the columns that it picks from. The first ones are H's own.
+    """step: how many pivots came before.
 
+    columns: the numbers of the columns that it picks from. The first ones are H's own. They may be
+        the results of several rounds; then it goes on with the round that its pivot came from.
     results: the numbers of the other columns once the pivot is taken out of them.
-    runner_up: the pivot is the second shortest column, not the shortest.
-    reserves: the shortest column is kept for the top. From then on it counts as the longest.
+    rank: 0 picks the least volume, 1 the second least, and 2 the second greatest.
+    avoid: it passes over this stream's column, and columns that this stream was taken out of.
     """
 
     number: int
+    step: int
     columns: range
     results: range
-    runner_up: bool
-    reserves: bool
+    rank: int
+    avoid: Avoid | None
 
 
 @dataclass(frozen=True)
 class Plan:
-    """rounds: each after those that it needs. passes: each one's rounds by level, top first."""
+    """rounds: each after those that it needs.
+
+    passes: each one's round numbers by level, top first. The last level's is left out, as it can
+        depend on the data: it is the *origin* that the top's column carries.
+    """
 
     rounds: tuple[Round, ...]
-    passes: tuple[tuple[Round, ...], ...]
-
-    @property
-    def columns(self) -> int:
-        """How many columns there are in all."""
-        return max(each.columns.stop for each in self.rounds)
+    passes: tuple[tuple[int, ...], ...]
 
 
 @cache
 def plan_rounds(streams: int, soft: bool) -> Plan:
-    """For soft output every stream is on top once, and below it the shortest column goes first.
+    """For soft output every stream is on top once.
 
-    Hard output has one pass. Passing over the shortest column in its last rounds leaves the
+    Hard output has one pass. Passing over the least volume in its last rounds tends to leave the
     stream that suffers most from the others on top, where the search is widest.
     """
     rounds: list[Round] = []
-    chains: list[tuple[Round, ...]] = [()]
-    free = streams
-    for left in range(streams, 0, -1):
-        longer = []
-        for chain in chains:
-            choices = [not soft and 1 < left <= 3]
-            if soft and left > 1 and not any(each.reserves for each in chain):
-                choices.append(True)
-            for runner_up in choices:
-                columns = chain[0].results if chain else range(streams)
-                results = range(free, free + left - 1)
-                rounds.append(Round(len(rounds), columns, results, runner_up, soft and runner_up))
-                longer.append((rounds[-1], *chain))
-                free = results.stop
-        chains = longer
-    return Plan(tuple(rounds), tuple(chains))
+
+    def add(after: list[Round], rank: int = 0, avoid: Avoid | None = None) -> Round:
+        columns = range(after[0].results.start, after[-1].results.stop) if after else range(streams)
+        step, free = (
+            after[0].step + 1 if after else 0,
+            rounds[-1].results.stop if rounds else streams,
+        )
+        results = range(free, free + streams - 1 - step)
+        rounds.append(Round(len(rounds), step, columns, results, rank, avoid))
+        return rounds[-1]
+
+    if not soft:
+        chain: list[Round] = []
+        for left in range(streams, 1, -1):
+            chain.insert(0, add(chain[:1], rank=int(left <= 3)))
+        chains = [chain]
+    elif streams == 2:
+        chains = [[add([], rank)] for rank in range(2)]
+    elif streams == 3:
+        least, second = (add([], rank) for rank in range(2))
+        chains = [[add([least], rank), least] for rank in range(2)]
+        chains.append([add([second], avoid=Avoid(least.number)), second])
+    else:
+        # Three first pivots give the volumes of all six pairs. The least pair serves two passes.
+        first = [add([], rank) for rank in range(3)]
+        least = add(first)
+        pairs = [add(first, avoid=Avoid(least.number, before)) for before in (False, True)]
+        chains = [[add([least], rank), least, first[0]] for rank in range(2)]
+        chains += [[add([pair], avoid=pair.avoid), pair, first[0]] for pair in pairs]
+    passes = [(add(chain[:1]), *chain[:-1]) for chain in chains]
+    return Plan(tuple(rounds), tuple(tuple(step.number for step in chain) for chain in passes))

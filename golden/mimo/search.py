@@ -67,10 +67,10 @@ class Search(ABC):
         config, vector, targets = self.config, np.arange(len(y)), self._targets(rows, y)
         distances, paths, linear = [], [], None
         for chain in config.plan.passes:
-            numbers = [step.number for step in chain]
-            levels = [{name: array[:, k] for name, array in rows.items()} for k in numbers]
-            distance, path, llr = self._pass(levels, targets[:, numbers, None].swapaxes(0, 1))
-            level_of = np.argsort(rows["stream"][:, numbers])
+            numbers = np.stack(np.broadcast_arrays(*chain, rows["origin"][:, chain[0]]))
+            levels = [{name: array[vector, k] for name, array in rows.items()} for k in numbers]
+            distance, path, llr = self._pass(levels, targets[vector, numbers, None])
+            level_of = np.argsort(rows["stream"][vector, numbers].T)
             distances.append(distance)
             paths.append(path[level_of, vector[:, None]].swapaxes(1, 2))
             if linear is None:
@@ -84,7 +84,7 @@ class Search(ABC):
         axis, top, vector = self._axis, levels[0], np.arange(targets.shape[1])
         reach, size = 2 * axis.half[-1], top["size"][:, None, None]
         whole = np.clip(self._unbiased(top, targets[0]), -reach, reach - 1)
-        path = [axis.window[size, whole] + self.config.offsets]
+        path = [axis.window[size, whole] + self.config.offsets.reshape(-1, 2)]
         distance = self._cost(top, targets[0], path[0])
         for level, target in zip(levels[1:], targets[1:], strict=True):
             couplings = [level["coupling"][vector, above["stream"], None] for above in levels]
@@ -204,7 +204,7 @@ class FixedSearch(Search):
     def _times(self, coupling: Array, amplitude: Array) -> Array:
         """An amplitude is 4 h + l, with digits h and l of -3, -1, 1 or 3. Their two products are
         cut short before one is taken from the other, so the two errors have no bias."""
-        low = (amplitude + 7 & 7) - 3
+        low = (amplitude - 1 & 7) - 3
         return ((amplitude - low) * coupling >> GUARD_BITS) - (-low * coupling >> GUARD_BITS)
 
     def _cost(self, level: Batch, target: Array, index: Array) -> Array:
@@ -218,7 +218,7 @@ class FixedSearch(Search):
         spare = COST_FRACTION - LLR.fraction
         margin = (MARGIN.saturate(margin >> spare)[0] << spare) + (1 << spare - 1)
         limit = int(PULL * 2**COST_FRACTION)
-        pulled = margin + np.clip(linear - margin >> 1, -limit, limit)
+        pulled = margin + np.clip(linear - margin >> 1, -limit, limit - 1)
         size = np.where(unopposed, np.abs(linear), pulled)
         return LLR.requantize(size, COST_FRACTION)[0]
 

@@ -28,7 +28,9 @@ def receiver_items(inputs: Record, most: int, rng: np.random.Generator, count: i
     noise_power = signal.sum(axis=1) * 10 ** rng.uniform(-6, 0.5, count)[origin]
     levels = 1 << sizes[..., None]
     sent = to_complex(2 * rng.integers(levels, size=(count, streams, 2)) - levels + 1)
-    y = (channels @ sent[..., None])[..., 0] + gaussian(receivers) * (noise_power[:, None] / 2) ** 0.5
+    y = (channels @ sent[..., None])[..., 0] + gaussian(receivers) * (
+        noise_power[:, None] / 2
+    ) ** 0.5
     link = {"y": y, "H": channels, "noise_power": noise_power, "per_axis": sizes}
     linked, codes = inputs.quantize(link | {"new_channel": new})[0], inputs.random(rng, count)
 

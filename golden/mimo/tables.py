@@ -3,8 +3,6 @@
 Powers and gains span many octaves and need only be good to a percent, so they are worked out as
 logarithms. The logarithm of a power counts `OCTAVE` to a doubling. The same number is then the
 logarithm of its square root, at twice as many counts to a doubling.
-
-An amplitude a travels as its *index* (a - 1) / 2, and a constellation as its bits on each axis.
 """
 
 import numpy as np
@@ -22,6 +20,8 @@ LOG = np.minimum(np.round(OCTAVE * np.log2(_middles)), OCTAVE - 1).astype(np.int
 ROOT_FORMAT = Format.unsigned(8, 7)
 ROOT = ROOT_FORMAT.quantize(2 ** (np.arange(2 * OCTAVE) / (2 * OCTAVE)))[0]
 """The mantissa of a square root, by the low bits of the power's logarithm."""
+ROOT_SQUARED_BITS = 10
+ROOT_SQUARED = ROOT**2 >> 2 * ROOT_FORMAT.width - ROOT_SQUARED_BITS
 
 SYMBOL_POWER = np.array([mean_power(4 ** max(size, 1)) for size in range(5)])
 """By bits on each axis. A stream that is not in use is searched as QPSK."""
@@ -29,7 +29,8 @@ LOG_SYMBOL_POWER = np.round(OCTAVE * np.log2(SYMBOL_POWER)).astype(np.int64)
 
 UNBIAS_FORMAT = Format.unsigned(9, 6)
 UNBIAS_SHIFT = 2
-_ratios = 2 ** (((np.arange(64) << UNBIAS_SHIFT) + 1.5) / OCTAVE)
+UNBIAS_INDEX = Format.unsigned(6)
+_ratios = 2 ** (((np.arange(UNBIAS_INDEX.highest + 1) << UNBIAS_SHIFT) + 1.5) / OCTAVE)
 UNBIAS = UNBIAS_FORMAT.quantize(_ratios / (_ratios - 1))[0]
 """What undoes the shrinking of an LMMSE estimate, by the logarithm of 1 + its SINR, shifted."""
 

@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 
-from amaranth import Const, Mux, Value
+import numpy as np
+from amaranth import Cat, Const, Mux, Shape, Value
+from amaranth.lib import memory
+from numpy.typing import ArrayLike
 
 from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
 
@@ -19,6 +22,23 @@ def choose(index: Value, options: Sequence[Value | int]) -> Value:
 def lookup(index: Value, table: Sequence[int], width: int) -> Value:
     """`table[index]` as `width` unsigned bits; negative entries are in two's complement."""
     return choose(index, [Const(int(entry) % (1 << width), width) for entry in table])
+
+
+def read_table(
+    pipe: Pipeline, name: str, table: ArrayLike, *indices: Staged, registered: bool = True
+) -> Staged:
+    """`table[indices]` from logic, in one stage. A signed index counts from the end, as in numpy,
+    and needs an axis that it covers exactly. Beyond an axis's end, its last entry is repeated."""
+    given = np.asarray(table, dtype=np.int64)
+    sizes = [1 << len(index.value) for index in indices]
+    spare = [(0, size - length) for size, length in zip(sizes, given.shape, strict=True)]
+    entries = np.pad(given, spare, mode="edge").ravel().tolist()
+    shape = Shape.cast(range(min(*entries, 0), max(*entries, 1) + 1))
+    rom = memory.Memory(shape=shape, depth=len(entries), init=entries, attrs={"rom_style": "logic"})
+    pipe.add(f"{name}_table", rom)
+    port, address = rom.read_port(domain="comb"), pipe.wire(name, Cat, *reversed(indices))
+    pipe.m.d.comb += port.addr.eq(address.value)
+    return (pipe.step if registered else pipe.wire)(name, lambda _: port.data, address)
 
 
 def select(pipe: Pipeline, name: str, index: Staged, options: Sequence[Staged]) -> Staged:

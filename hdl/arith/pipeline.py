@@ -40,6 +40,10 @@ class Staged:
         """The same, marked as right only in the item's first clock."""
         return Staged(self.value, self.stage, self.name, held=False)
 
+    def at(self, stage: int) -> "Staged":
+        """The same wires, counted in the stages of another pipeline."""
+        return Staged(self.value, stage, self.name, self.held)
+
     def elements(self) -> list["Staged"]:
         """The elements of an array."""
         return [self[k] for k in range(len(self.value))]
@@ -78,6 +82,19 @@ class Pipeline:
         self._phase = Staged(Signal(range(interval + 1), name="phase"), 0, "phase", held=False)
         self._numbers = itertools.count()
         self._loads: list[tuple[Value | None, Any]] = []
+        self._branches: list[Pipeline] = []
+
+    def branch(self, name: str, interval: int, start: Value) -> "Pipeline":
+        """A pipeline in a submodule, for parts of an item or for work on another timetable.
+
+        Its stage 0 is the clock in which `start` is high. Its items may last longer than
+        `interval`; a held value then stays for as long as its item does.
+        """
+        branch = Pipeline(Module(), interval)
+        self.m.submodules[name] = branch.m
+        branch.m.d.comb += branch.valid(0).value.eq(start)
+        self._branches.append(branch)
+        return branch
 
     def add(self, name: str, component: Any) -> None:
         """Add a submodule, under a name that timing reports and waveforms can show."""
@@ -149,6 +166,8 @@ class Pipeline:
         for enable, load in self._loads:
             with nullcontext() if enable is None else m.If(enable):
                 m.d.sync += load
+        for branch in self._branches:
+            branch.finish()
 
     def _register(self, staged: Staged, clocks: int = 1) -> Staged:
         """One register delays a held value by up to an interval, if it loads at the last moment."""

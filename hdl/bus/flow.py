@@ -68,6 +68,34 @@ class Admission(wiring.Component):
         return m
 
 
+class Spacer(wiring.Component):
+    """Keeps flagged items `clocks` apart. The first item after a reset counts as flagged.
+
+    flagged: the item on offer has its flag set. It must `wait` if the last such item is too recent.
+    entered: a flagged item was let in a clock ago. The next slot must be at least a clock later.
+    """
+
+    flagged: In(1)
+    wait: Out(1)
+    first: Out(1, init=1)
+    entered: In(1)
+
+    def __init__(self, clocks: int) -> None:
+        self._clocks = clocks
+        super().__init__()
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        # The count ends at -1, so that its sign bit is all that the handshake waits for.
+        remaining = Signal(range(-1, self._clocks), init=-1)
+        m.d.comb += self.wait.eq(self.flagged & ~remaining[-1])
+        with m.If(self.entered):
+            m.d.sync += [remaining.eq(self._clocks - 3), self.first.eq(0)]
+        with m.Elif(~remaining[-1]):
+            m.d.sync += remaining.eq(remaining - 1)
+        return m
+
+
 class ResultQueue(wiring.Component):
     """A FIFO for at least `capacity` results. It has no full flag: the credits rule that out."""
 

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from amaranth import Cat, Shape, Value
 from amaranth.lib import data
 
 from unbraid.golden.record import Field, Record
-from unbraid.hdl.arith.fixed import shape_of
+from unbraid.hdl.arith.fixed import cast, shape_of
+from unbraid.hdl.arith.pipeline import Pipeline, Staged
 
 
 def field_layout(field: Field) -> Any:
@@ -15,6 +17,16 @@ def field_layout(field: Field) -> Any:
     for length in reversed(field.shape):
         layout = data.ArrayLayout(layout, length)
     return layout
+
+
+def bundle(pipe: Pipeline, name: str, layout: data.StructLayout, **fields: Staged) -> Staged:
+    """Staged values as one view, in the stage of the latest. Each is cut to its field's shape."""
+
+    def view(*values: Any) -> data.View:
+        shapes = (Shape.cast(shape) for shape in layout.members.values())
+        return layout(Cat(cast(Value.cast(v), s) for v, s in zip(values, shapes, strict=True)))
+
+    return pipe.wire(name, view, *(fields[key] for key in layout.members))
 
 
 def record_layout(record: Record) -> data.StructLayout:

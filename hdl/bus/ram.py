@@ -1,4 +1,4 @@
-"""The one place where a block RAM is made."""
+"""The one place where a block RAM is made, and its small relative."""
 
 from typing import Any
 
@@ -80,6 +80,34 @@ class BlockRam(wiring.Component):
                 p_DATA_WIDTH_B=width,
                 p_GSR="DISABLED",
             )
+        return m
+
+
+class LutRam(wiring.Component):
+    """A few words in the logic's own cells. A read takes one clock, and gives the old word if that
+    is being written. Left to itself, Yosys would put a wide one in slow inferred blocks."""
+
+    LATENCY = 1
+
+    def __init__(self, width: int, address_bits: int) -> None:
+        read = {"read_address": In(address_bits), "read_data": Out(width)}
+        write = {"write_enable": In(1), "write_data": In(width), "write_address": In(address_bits)}
+        super().__init__(read | write)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        attrs = {"ram_style": "distributed"} if is_ecp5(platform) else {}
+        m.submodules.words = words = memory.Memory(
+            shape=len(self.read_data), depth=1 << len(self.read_address), init=[], attrs=attrs
+        )
+        write, read = words.write_port(), words.read_port()
+        m.d.comb += [
+            write.addr.eq(self.write_address),
+            write.data.eq(self.write_data),
+            write.en.eq(self.write_enable),
+            read.addr.eq(self.read_address),
+            self.read_data.eq(read.data),
+        ]
         return m
 
 

@@ -21,7 +21,8 @@ def identify(pipe: Pipeline, lanes: Sequence[Candidate]) -> Candidate:
     width = len(lanes[0].distance.value)
     level = [pipe.wire("candidate", Cat, *lane) for lane in lanes]
     while len(level) > 1:
-        level = [_better(pipe, level[k], level[k + 1], width) for k in range(0, len(level), 2)]
+        pairs, odd_one = zip(level[::2], level[1::2], strict=False), level[len(level) & ~1 :]
+        level = [_better(pipe, *pair, width) for pair in pairs] + odd_one
     best = level[0]
     if pipe.interval > 1:
         # What a wire carries one stage later than planned is the next clock's candidate.

@@ -1,0 +1,1 @@
+"""The receiver's work for each channel; see `unbraid.golden.mimo.factoring`."""

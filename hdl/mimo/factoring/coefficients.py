@@ -1,0 +1,35 @@
+"""What factoring hands to the search, by bank and round."""
+
+from amaranth.lib import data
+
+from unbraid.golden.mimo.factoring import EXPONENT, FILTER
+from unbraid.golden.mimo.receiver import MimoReceiverConfig
+from unbraid.golden.mimo.tables import UNBIAS_FORMAT
+from unbraid.hdl.arith.fixed import shape_of
+from unbraid.hdl.bus.store import Store
+from unbraid.hdl.mimo.factoring.columns import STREAM, pair_layout
+
+
+class Coefficients:
+    """filters: one store for each antenna. couplings: by stream as well.
+
+    orders: for a pass's top round, its streams by level, and the round of its last level.
+    """
+
+    def __init__(self, config: MimoReceiverConfig) -> None:
+        rounds, entry = len(config.plan.rounds), pair_layout(shape_of(FILTER))
+        self.order = data.StructLayout(
+            {"order": data.ArrayLayout(STREAM, config.streams), "origin": 2}
+        )
+        self.orders = Store("order", self.order, rounds)
+        self.filters = [Store(f"filter_{k}", entry, rounds) for k in range(config.receivers)]
+        self.exponents = Store("exponent", EXPONENT.width, rounds)
+        self.gains = Store("gain", config.gain.width, rounds)
+        self.unbias = Store("unbias", UNBIAS_FORMAT.width, rounds)
+        coupling = pair_layout(shape_of(config.coupling))
+        self.couplings = Store("coupling", coupling, rounds, config.streams)
+
+    def build(self, banks: int) -> None:
+        others = self.orders, self.exponents, self.gains, self.unbias, self.couplings
+        for store in (*self.filters, *others):
+            store.build(banks)

@@ -1,0 +1,1 @@
+"""The receiver's work for each vector; see `unbraid.golden.mimo.search`."""

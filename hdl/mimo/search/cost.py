@@ -1,0 +1,79 @@
+"""The nearest amplitude to a target, and what an amplitude adds to a candidate's distance."""
+
+import operator
+from collections.abc import Sequence
+
+from amaranth import Cat, Mux, Shape, Value, signed
+
+from unbraid.golden.mimo.receiver import MimoReceiverConfig
+from unbraid.golden.mimo.tables import COST_FRACTION, KNEE, RESIDUAL, SQUARE
+from unbraid.hdl.arith.fixed import cast
+from unbraid.hdl.arith.lookup import read_table
+from unbraid.hdl.arith.pipeline import Pipeline, Staged
+from unbraid.hdl.arith.products import multiply
+
+GAIN_STAGE = 1
+"""The gain is needed this many stages after the target and its index."""
+COST_STAGES = 7
+_TABLE_BITS = (KNEE << RESIDUAL.fraction).bit_length() - 1
+
+
+def rank(index: Value) -> Value:
+    """(|amplitude| - 1) / 2, or the same for any two's complement code with half a step added."""
+    return index[:-1] ^ index[-1].replicate(len(index) - 1)
+
+
+def nearest(pipe: Pipeline, config: MimoReceiverConfig, target: Staged, highest: Staged) -> Staged:
+    """The index of the nearest amplitude. `highest` is the constellation's highest index."""
+
+    def clipped(target: Value, highest: Value) -> Value:
+        free = target.shift_right(config.precision + 1)
+        beyond = (rank(free) & ~cast(highest, Shape(len(free) - 1))).any()
+        shape = index_shape(config)
+        return cast(
+            Mux(beyond, cast(highest, shape) ^ free[-1].replicate(shape.width), free), shape
+        )
+
+    return pipe.step("index", clipped, target, highest)
+
+
+def index_shape(config: MimoReceiverConfig) -> Shape:
+    return signed(config.per_axis)
+
+
+def square(
+    pipe: Pipeline, config: MimoReceiverConfig, target: Staged, index: Staged, gain: Staged
+) -> Staged:
+    """Of the residual times the gain."""
+    point, low = config.precision, config.precision + config.gain.fraction - RESIDUAL.fraction
+
+    def residual(target: Value, index: Value) -> Value:
+        return Cat(
+            target[:point], target.shift_right(point) - Cat(1, index).as_signed()
+        ).as_signed()
+
+    def size(product: Value) -> Value:
+        above = product[low + RESIDUAL.width :]
+        too_large = above.any() & ~above.all()
+        return rank(product)[low : low + RESIDUAL.width] | too_large.replicate(RESIDUAL.width)
+
+    def beyond_knee(size: Value, near: Value) -> Value:
+        line = Cat(1, size).shift_left(KNEE.bit_length() + COST_FRACTION - RESIDUAL.fraction - 2)
+        return Mux(size[_TABLE_BITS:].any(), line, near)
+
+    away = pipe.step("residual", residual, target, index)
+    sized = pipe.step("size", size, multiply(pipe, "residual", away, gain))
+    near = read_table(
+        pipe, "square", SQUARE[: 1 << _TABLE_BITS], sized[:_TABLE_BITS], registered=False
+    )
+    return pipe.step("square", beyond_knee, sized, near)
+
+
+def bonus(pipe: Pipeline, config: MimoReceiverConfig, size: Staged, index: Staged) -> Staged:
+    table = config.bonus[:, : 1 << config.per_axis - 1]
+    return read_table(pipe, "bonus", table, size, index.map(rank))
+
+
+def total(pipe: Pipeline, terms: Sequence[Staged], width: int) -> Staged:
+    """The caller knows that the sum fits in `width` bits."""
+    return pipe.reduce("distance", lambda a, b: operator.add(a, b)[:width], terms)

@@ -1,0 +1,82 @@
+"""For each bit, how much farther the nearest candidate with its other value is than the best."""
+
+import itertools
+from collections.abc import Sequence
+
+from amaranth import Cat, Mux, Signal, Value
+
+from unbraid.golden.mimo.search import LLR, MARGIN
+from unbraid.golden.mimo.tables import COST_FRACTION
+from unbraid.hdl.arith.fixed import saturate
+from unbraid.hdl.arith.lookup import choose
+from unbraid.hdl.arith.pipeline import Pipeline, Staged
+from unbraid.hdl.bus.store import delay_line
+from unbraid.hdl.mimo.identifier import Candidate
+
+GROUP = 4
+
+
+def find_rivals(pipe: Pipeline, lanes: Sequence[Candidate], best: Candidate) -> list[Staged]:
+    """A margin for each bit of a path, with its top bit set if there was no rival. They are held.
+
+    The candidates wait until the best is known, and are then gone through again. Margins are much
+    narrower than distances, and one comparison of two lanes serves every bit.
+    """
+    stage, margins, changes = best.distance.stage, [], []
+    for lane in lanes:
+        distance = delay_line(pipe, lane.distance, stage)
+        farther = pipe.step(
+            "farther", lambda d, least: (d - least)[: len(d) - 1], distance, best.distance
+        )
+        coarse = farther[COST_FRACTION - LLR.fraction :]
+        margins.append(pipe.step("margin", lambda code: saturate(code, MARGIN), coarse))
+        path = delay_line(pipe, lane.path, stage + 2)
+        changes.append(pipe.step("changed", _changed, path, best.path, distance[-1]))
+
+    groups = [
+        _least_of_group(pipe, margins[k : k + GROUP], changes[k : k + GROUP])
+        for k in range(0, len(lanes), GROUP)
+    ]
+    return [
+        _least_in_time(pipe, pipe.reduce("rival", _lesser, each))
+        for each in zip(*groups, strict=True)
+    ]
+
+
+def _changed(path: Value, best: Value, outside: Value) -> Value:
+    return Mux(outside, 0, path ^ best)
+
+
+def _lesser(a: Value, b: Value) -> Value:
+    return Mux(b < a, b, a)
+
+
+def _least_of_group(pipe: Pipeline, margins: list[Staged], changes: list[Staged]) -> list[Staged]:
+    """For each bit, the least margin among up to four lanes in which it changed."""
+    spare = GROUP - len(margins)
+    margins, changes = margins + margins[-1:] * spare, changes + changes[-1:] * spare
+    pairs = list(itertools.combinations(range(GROUP), 2))
+    compared = pipe.step("compared", lambda *m: Cat(m[b] < m[a] for a, b in pairs), *margins)
+
+    def pick(compared: Value, *changed: Value) -> Value:
+        later_wins = dict(zip(pairs, compared, strict=True))
+        low, high = (changed[k + 1] & (~changed[k] | later_wins[k, k + 1]) for k in (0, 2))
+        across = choose(Cat(low, high), [later_wins[a, b] for b in (2, 3) for a in (0, 1)])
+        upper = (changed[2] | changed[3]) & (~(changed[0] | changed[1]) | across)
+        return Cat(Mux(upper, high, low), upper, ~Cat(changed).any())
+
+    def picked(pick: Value, *margins: Value) -> Value:
+        return Cat(choose(pick[:2], margins), pick[2])
+
+    picks = [
+        pipe.step("pick", pick, compared, *(each[bit] for each in changes))
+        for bit in range(len(changes[0].value))
+    ]
+    return [pipe.step("rival", picked, each, *margins) for each in picks]
+
+
+def _least_in_time(pipe: Pipeline, new: Staged) -> Staged:
+    least = Signal(len(new.value), name="least_rival", reset_less=True)
+    with pipe.m.If(pipe.valid(new.stage).value | (new.value < least)):
+        pipe.m.d.sync += least.eq(new.value)
+    return pipe.hold("rival", Staged(least, new.stage + pipe.interval, "rival", held=False))
