@@ -5,19 +5,23 @@ from unbraid.sim.noise import gaussian
 
 
 @pytest.mark.parametrize(
-    ("command", "port"),
+    ("command", "port", "same_core"),
     [
-        ("vector --channel h.npy --symbols 20", "sim:precoder-small"),
-        ("detect --antennas 2x2 --snr 12,16 --vectors 300", "sim:detector-small"),
-        ("docsis range --rounds 2", "sim"),
+        ("vector --channel h.npy --symbols 20", "sim:precoder-small", ""),
+        (
+            "detect --antennas 2x2 --snr 12,16 --vectors 300",
+            "sim:detector-small",
+            "--preset detector-small",
+        ),
+        ("docsis range --rounds 2", "sim", ""),
     ],
     ids=["vectoring", "mimo", "docsis"],
 )
 def test_the_simulated_board_gives_what_the_model_gives(
-    tmp_path, monkeypatch, unbraid, command, port
+    tmp_path, monkeypatch, unbraid, command, port, same_core
 ):
     monkeypatch.chdir(tmp_path)
     np.save("h.npy", gaussian(np.random.default_rng(1), (30, 2, 2)))
-    fixed = unbraid(*command.split(), "--engine", "fixed", "--json")
+    fixed = unbraid(*command.split(), *same_core.split(), "--engine", "fixed", "--json")
     board = unbraid(*command.split(), "--engine", "board", "--port", port, "--json")
     assert (board.code, board.json) == (0, fixed.json | {"engine": "board"})

@@ -92,14 +92,13 @@ def detect(
 
     warnings, notes = _order_remarks(data.recording)
     warnings += data.warnings
+    notes += data.notes
     if singular := int(outputs["singular"].sum()):
         # The tree detector also flags sound channels that are too weak for its precision.
         (notes if isinstance(core.config, DetectorConfig) else warnings).append(
             f"{singular:,} of {data.recording.count:,} channels are singular; "
             "the output's `singular` marks them."
         )
-    if data.estimate is not None:
-        notes.append(f"No noise was given, so its power is an estimate: {data.estimate:.4g}.")
     if noise_power is not None and noise_covariance is not None:
         notes.append("Both noise_power and noise_covariance were given, and the latter is used.")
     return Detection(

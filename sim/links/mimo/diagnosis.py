@@ -27,6 +27,9 @@ _RIVALS = 8
 _GAIN_DB = 2
 _NOISE_DB = 4
 _NOISELESS_DB = -55
+_MOSTLY_SIGNAL_DB = -12
+_MOSTLY_NOISE_DB = 7
+_SYMBOL_SPREAD_DB = 2.5  # The deviation of one QAM symbol's power, from 16-QAM up.
 _FORM_CURES = {
     "conjugated": "its conjugate. Conjugate H, or y if that is the one at fault",
     "transposed": "its transpose. The last two axes of H must be receive, then transmit",
@@ -45,11 +48,9 @@ def diagnose(
     rival = _best_rival(recording, sample, stated, margin)
     blurred = _any_power(sample, stated.account)
     best = max(stated.score, rival.score, blurred.score)
-    # A recording of few vectors, or of one channel, has a covariance that any account can match.
-    unrelated = sample.unrelated() if stated.noise_db > -9 else -np.inf
     noise = _noise_warnings(recording, sample, stated)
-    misfit = max(best, unrelated) > stated.score + margin
-    if unrelated > best + margin or _shows_no_signal(sample, stated, best, misfit or bool(noise)):
+    misfit = best > stated.score + margin
+    if _does_not_belong(sample, stated, best, margin, suspect=misfit or bool(noise)):
         return stated, [UNRELATED]
     if not misfit:
         return stated, noise
@@ -59,7 +60,7 @@ def diagnose(
         stated.account._replace(gain_db=blurred.account.gain_db + k / 4) for k in range(-4, 5)
     )
     regained = sample.best_fit(around)
-    if rival.score > max(stated.score + margin, regained.score, blurred.score - margin / 2):
+    if rival.score > max(stated.score + margin, max(regained.score, blurred.score) - margin / 2):
         usable = rival.account.scale in scales
         return rival if usable else stated, _mistakes(rival.account, stated.account, scales)
     gain_db = regained.account.gain_db
@@ -116,19 +117,34 @@ def _any_power(sample: Sample, account: Account) -> Fit:
     return sample.gaussian_fit(account._replace(gain_db=best))
 
 
-def _shows_no_signal(sample: Sample, stated: Fit, best: float, suspect: bool) -> bool:
-    """Whether H explains nothing of y, although it should.
+def _does_not_belong(
+    sample: Sample, stated: Fit, best: float, margin: float, suspect: bool
+) -> bool:
+    """Whether H explains little of y, under even the `best` account, although it should.
 
-    Clean data at very low SNR shows no signal either. So it takes a second sign: some misfit, or a
-    y that has just the power of the signal alone, and yet had to be put down to noise.
+    Clean data at very low SNR shows no signal either, so that alone is not enough.
     """
     signal = best - sample.noise_alone()
-    if suspect:
-        return signal < _CHANCE / 2
+    if suspect and signal < _CHANCE / 2:
+        return True
+    # y may have a pattern across the antennas that H does not account for.
+    unexplained = sample.unrelated() - best
+    if stated.noise_db > _MOSTLY_SIGNAL_DB and unexplained > margin:
+        pairing = sample.pairing(stated.account)
+        if unexplained > signal / 2 or (pairing is not None and pairing < margin):
+            return True
+    # A stray y from odd integers passes for unit-power symbols in much noise. But it has just the
+    # power of H s, and that power varies with s, which the power of noise does not.
     odd = stated.account._replace(scale="odd")
-    coincides = abs(sample.surplus_db(odd)) < 1.5 and sample.surplus_db(stated.account) > 7
-    rejected = coincides and sample.fit(odd).score < stated.score - _CHANCE
-    return rejected and sample.stated_db is None and stated.score < sample.noise_alone() + 1
+    if sample.stated_db is not None or sample.surplus_db(stated.account) < _MOSTLY_NOISE_DB:
+        return False
+    if suspect or abs(sample.surplus_db(odd)) > _GAIN_DB:
+        return False
+    if sample.fit(odd).score > stated.score - _CHANCE:
+        return False
+    larger = sample.larger()
+    spread_db = _SYMBOL_SPREAD_DB / np.sqrt(len(odd.qams))
+    return larger.strayed(spread_db) > larger.fit(stated.account).totals.max()
 
 
 def _mistakes(found: Account, stated: Account, scales: Sequence[str]) -> list[str]:

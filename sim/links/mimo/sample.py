@@ -22,6 +22,7 @@ LEVELS_DB = np.arange(-100.0, 13)
 """The noise powers that are tried, against a typical vector's power on one antenna."""
 
 _DRAWN = 4096
+_LARGER = 5
 _FURTHEST = 1e30  # H and y that differ more in size than this cannot be compared.
 # What a score gives up for the freedom to differ from the stated noise, or from vector to vector.
 _OTHER_NOISE = 5
@@ -77,7 +78,7 @@ class Sample:
     """
 
     def __init__(self, recording: Recording, most: int, tracking: bool = False) -> None:
-        self._recording, self._tracking = recording, tracking
+        self._recording, self._most, self._tracking = recording, most, tracking
         rng = np.random.default_rng(0)
         numbers = rng.choice(recording.count, min(recording.count, _DRAWN), replace=False)
         places = recording.places(numbers)
@@ -144,6 +145,28 @@ class Sample:
     def noise_alone(self) -> float:
         """The score if y is white noise, and holds no signal."""
         return self._fit(Account((), "odd"), self.evidence().white(self.noise)).score
+
+    def strayed(self, spread_db: float) -> float:
+        """The score if y is white, and its power varies by about `spread_db` between vectors."""
+        kernel = np.exp(-(((LEVELS_DB[:, None] - LEVELS_DB) / spread_db) ** 2) / 2)
+        density = np.exp(self.evidence().white(self.noise)) @ (kernel / kernel.sum(axis=0))
+        return float(np.log(density).sum(axis=0).max())
+
+    def pairing(self, account: Account) -> float | None:
+        """How much better each y fits its own H than another vector's; None if they share one."""
+        evidence = self.evidence()
+        channels = evidence.channels * (self._relative / np.roll(self._relative, -1))[:, None, None]
+        others = np.roll(channels, 1, axis=0)
+        if np.allclose(others, evidence.channels, atol=0):
+            return None
+        scores = Evidence(others, evidence.y).gaussian(account.powers, self.noise[:, ::2])
+        return self.rough_score(account) - float(scores.sum(axis=0).max())
+
+    def larger(self) -> "Sample":
+        """The same kind of sample with more vectors, if there are more."""
+        if self.count < self._most:
+            return self
+        return Sample(self._recording, _LARGER * self._most, self._tracking)
 
     def unrelated(self) -> float:
         """The score if y has a covariance of its own, which H has no part in."""

@@ -13,19 +13,23 @@ from unbraid.sim.links.mimo.recording import Recording
 from unbraid.sim.links.mimo.sample import Account, Fit, Sample
 
 _JUDGED = 400  # Vectors that the accounts of the data compete on.
-_MEASURED = 2000  # Vectors that the noise is estimated from.
 _DECISIVE = 10  # The score by which a less usual reading, or kind of noise, has to win.
+_DOUBTFUL = 5
+_LOUDEST = 1e154  # The largest amplitude whose square is a finite number.
 
 
 @dataclass(frozen=True)
 class Survey:
-    """account: the constellations and their scale. estimate: a typical vector's noise power, if
-    none was given and it had to be estimated.
+    """What was settled about a recording.
+
+    account: the constellations and their scale.
+    estimate: a typical vector's noise power, if none was given.
     """
 
     recording: Recording
     account: Account
     warnings: list[str]
+    notes: list[str]
     estimate: float | None
     _sample: Sample
     _amplitude: float
@@ -36,7 +40,7 @@ class Survey:
         channels, y = recording.whitened(places, *recording.raw(places))
         if recording.noise_power is None:
             deviation = self._amplitude * self._sample.noise_shape(channels)
-            noise = deviation.clip(max=1e154) ** 2
+            noise = deviation.clip(max=_LOUDEST) ** 2
         else:
             noise = recording.noise_power[places]
         return channels * self.account.steps, y, noise
@@ -46,7 +50,6 @@ class _Reading(NamedTuple):
     recording: Recording
     sample: Sample
     fit: Fit
-    tracking: bool
 
 
 def survey(recordings: Sequence[Recording], qam: Qam, scale: str) -> Survey:
@@ -57,22 +60,34 @@ def survey(recordings: Sequence[Recording], qam: Qam, scale: str) -> Survey:
         recording, sample = recordings[0], Sample(recordings[0], _JUDGED)
         account = Account(stream_qams(qam, recording.antennas[1]), scales[0])
         estimate = 0.0 if recording.noise_power is None else None
-        return Survey(recording, account, [UNRELATED] * sample.has_channel, estimate, sample, 0)
+        warnings = [UNRELATED] if sample.has_channel else []
+        return Survey(recording, account, warnings, [], estimate, sample, 0)
 
     def merit(reading: _Reading) -> float:
         numbers = min(each.sample.count * each.recording.antennas[0] for each in readings)
         return reading.sample.density(reading.fit) * numbers + _DECISIVE * (reading is readings[0])
 
-    recording, sample, fit, tracking = max(readings, key=merit)
+    recording, sample, fit = max(readings, key=merit)
     found, warnings = diagnose(recording, sample, fit, scales)
     account = fit.account._replace(scale=found.account.scale)
+    notes = []
+    others = [account._replace(scale=each) for each in scales if each != account.scale]
+    if others and not warnings and sample.best_fit(others).score > fit.score - _DOUBTFUL:
+        notes.append(
+            f"The data hardly shows its scale, and the symbols were taken to be "
+            f"{SCALES[account.scale]}; --scale settles it."
+        )
     if recording.noise_power is not None:
-        return Survey(recording, account, warnings, None, sample, 0)
-    if sample.count == _JUDGED:
-        sample = Sample(recording, _MEASURED, tracking)
-    amplitude = sample.amplitude(sample.fit(account).noise_db)
-    estimate = min(amplitude * sample.typical_shape, 1e154) ** 2
-    return Survey(recording, account, warnings, estimate, sample, amplitude)
+        return Survey(recording, account, warnings, notes, None, sample, 0)
+    sample = sample.larger()
+    noise_db = sample.fit(account).noise_db
+    amplitude = sample.amplitude(noise_db)
+    estimate = min(amplitude * sample.typical_shape, _LOUDEST) ** 2
+    notes.append(
+        f"No noise was given, so its power is an estimate: {estimate:.4g}, which makes the SNR "
+        f"about {-noise_db - sample.surplus_db(account):.0f} dB."
+    )
+    return Survey(recording, account, warnings, notes, estimate, sample, amplitude)
 
 
 def _read(recording: Recording, qam: Qam, scales: Sequence[str]) -> _Reading | None:
@@ -81,9 +96,9 @@ def _read(recording: Recording, qam: Qam, scales: Sequence[str]) -> _Reading | N
     sample = Sample(recording, _JUDGED)
     if not sample.count:
         return None
-    common = _Reading(recording, sample, sample.best_fit(accounts), tracking=False)
+    common = _Reading(recording, sample, sample.best_fit(accounts))
     if sample.channel_spread < 1 or sample.stated_db not in (None, -np.inf):
         return common
     sample = Sample(recording, _JUDGED, tracking=True)
-    tracked = _Reading(recording, sample, sample.best_fit(accounts), tracking=True)
+    tracked = _Reading(recording, sample, sample.best_fit(accounts))
     return tracked if tracked.fit.totals.max() > common.fit.totals.max() + _DECISIVE else common
