@@ -43,6 +43,10 @@ class Benchmark(Routed):
     def items_per_second(self) -> float:
         return self.items_per_clock * self.fmax_mhz * 1e6
 
+    @property
+    def channels_per_second(self) -> float | None:
+        return self.channels_per_clock and self.channels_per_clock * self.fmax_mhz * 1e6
+
 
 class Harness(wiring.Component):
     """Registers every port of a core, and ties all of them to two pins so that none is removed."""

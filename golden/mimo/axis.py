@@ -22,6 +22,12 @@ def gray_code(index: Any, most: int) -> Any:
     return unsigned ^ unsigned >> 1
 
 
+def gray_indices(most: int) -> Array:
+    """The inverse of `gray_code`, as a table."""
+    indices = _signed_range(most)
+    return indices[np.argsort(gray_code(indices, most))]
+
+
 @dataclass(frozen=True)
 class Axis:
     """Tables by size, then by a number that may be negative, which numpy counts from the end.
@@ -30,7 +36,11 @@ class Axis:
     window: by the whole part of an estimate, the lowest index of the window around it.
     nearest: by the same, the index nearest to the estimate.
     rival: by the same and a bit of the Gray code, the nearest index in which that bit differs.
+    steady: by the same two, whether that bit is the same all over the window.
     bonus: by index, (largest amplitude^2 - amplitude^2) / mean symbol power.
+    reach: by a Gray code and one of its bits, the most that flipping that bit alone can add to the
+        best candidate's distance, over the stream's SNR. If the window covers the constellation,
+        the search finds every such rival by itself, and this is infinite.
     label: by size and place in the label, the axis, the Gray bit, and 1 if that is inverted.
         A place that the size does not use has the axis 2.
     """
@@ -39,7 +49,9 @@ class Axis:
     window: Array
     nearest: Array
     rival: Array
+    steady: Array
     bonus: Array
+    reach: Array
     label: Array
 
 
@@ -57,11 +69,18 @@ def axis_tables(most: int, window: int, labels: str) -> Axis:
     differs = (changed[:, :, None] >> np.arange(most)[:, None] & 1).astype(bool)
     away = np.abs(floors[:, None, None] + 0.5 - (2 * indices + 1))
     rival = indices[np.where(differs & inside[:, None, None], away, np.inf).argmin(axis=-1)]
+    steady = (rival < lowest[..., None]) | (rival >= lowest[..., None] + window)
 
     spare = (2 * half[:, None] - 1) ** 2 - (2 * indices + 1) ** 2
     bonus = inside * spare / SYMBOL_POWER[: most + 1, None]
+
+    # The best amplitude is within 1 of its estimate, so a move by d adds at most (d + 1)^2 - 1.
+    amplitude = 2 * gray_indices(most) + 1
+    move = np.abs(amplitude[:, None] - (2 * rival[:, amplitude] + 1))
+    reach = move * (move + 2) / SYMBOL_POWER[: most + 1, None, None]
+    reach[2 * half <= window] = np.inf
     label = np.array([_label_places(size, most, labels) for size in range(most + 1)])
-    return Axis(half, lowest, nearest, rival, bonus, label)
+    return Axis(half, lowest, nearest, rival, steady, bonus, reach, label)
 
 
 def _signed_range(bits: int) -> Array:
@@ -76,5 +95,5 @@ def _label_places(size: int, most: int, labels: str) -> list[tuple[int, int, int
         for axis, values in label_rules(size, labels):
             flips = values ^ codes >> np.arange(most)[:, None] & 1
             (bit,) = np.flatnonzero(np.ptp(flips, axis=1) == 0)
-            places.append((axis, bit, flips[bit, 0]))
+            places.append((axis, int(bit), int(flips[bit, 0])))
     return places + [(2, 0, 0)] * 2 * (most - size)

@@ -46,6 +46,7 @@ LEAST_OWN = 16 * OCTAVE
 """An own entry is at most this far below its column's exponent: about 44 dB below its norm."""
 OWN_SHIFT = COLUMN.fraction - tables.ROOT_FORMAT.width
 OWN_SQUARED_SHIFT = NORM.fraction - tables.ROOT_SQUARED_BITS
+STRENGTH_SHIFT = tables.LOG_FRACTION - tables.STRENGTH.fraction
 RANK_BIAS = 2
 """A pair of columns has one volume in either order. This makes the shorter one go first."""
 
@@ -64,7 +65,10 @@ class Factoring(ABC):
 
     def factor(self, channels: Array, noise_power: Array, sizes: Array) -> Batch:
         """By (channel, round): the pivot's `stream`, `size` and `origin`, its `filter`, `gain` and
-        `unbias`, and its `coupling` to each stream, which is zero for those taken out by then."""
+        `unbias`, and its `coupling` to each stream, which is zero for those taken out by then.
+
+        By (channel, stream): the `strength`, which is log2(1 + SNR) with no other stream.
+        """
         count, streams = sizes.shape
         in_use = (sizes > 0).reshape(count, 1, streams, *[1] * (channels.ndim - 3))
         first = self._load((channels * in_use).swapaxes(1, 2), noise_power, sizes)
@@ -76,7 +80,8 @@ class Factoring(ABC):
             columns = {name: np.hstack([each[name] for each in parts]) for name in parts[0]}
             row, sets[step.results] = self._round(step, columns, rows)
             rows.append(row)
-        return {name: np.stack([row[name] for row in rows], axis=1) for name in rows[0]}
+        by_round = {name: np.stack([row[name] for row in rows], axis=1) for name in rows[0]}
+        return by_round | {"strength": self._strength(sets[range(streams)])}
 
     def _ranked(self, columns: Batch, log_power_before: Array | int) -> Batch:
         columns = columns | self._measure(columns)
@@ -111,6 +116,9 @@ class Factoring(ABC):
         """Each column's `log_power`, its own entry included."""
 
     @abstractmethod
+    def _strength(self, columns: Batch) -> Array: ...
+
+    @abstractmethod
     def _eliminate(self, pivot: Batch, others: Batch) -> tuple[Batch, Array]:
         """The pivot's row of coefficients, and what is left of the other columns."""
 
@@ -127,6 +135,9 @@ class ExactFactoring(Factoring):
     def _measure(self, columns: Batch) -> Batch:
         power = (np.abs(columns["vector"]) ** 2).sum(axis=2) + columns["own"]
         return {"power": power, "log_power": OCTAVE * np.log2(power)}
+
+    def _strength(self, columns: Batch) -> Array:
+        return np.log2(columns["power"] / columns["own"])
 
     def _eliminate(self, pivot: Batch, others: Batch) -> tuple[Batch, Array]:
         vector = np.column_stack([pivot["vector"], np.sqrt(pivot["own"])])
@@ -179,6 +190,10 @@ class FixedFactoring(Factoring):
             "odd": odd,
             "log_power": OCTAVE * (2 * exponent + 1 - odd) + logarithm(mantissa) % OCTAVE,
         }
+
+    def _strength(self, columns: Batch) -> Array:
+        ratio = columns["log_power"] - columns["own"]
+        return tables.STRENGTH.saturate(ratio >> STRENGTH_SHIFT)[0]
 
     def _eliminate(self, pivot: Batch, others: Batch) -> tuple[Batch, Array]:
         whole, low = divmod(pivot["own"], 2 * OCTAVE)

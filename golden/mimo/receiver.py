@@ -17,7 +17,7 @@ from unbraid.golden.core import CoreConfig, Model, Reference, Step, Stream
 from unbraid.golden.errors import require_choice, require_integer
 from unbraid.golden.fixed import FLAG, Array, Format, to_complex
 from unbraid.golden.interface import Interface
-from unbraid.golden.mimo.axis import Axis, axis_tables, gray_code
+from unbraid.golden.mimo.axis import Axis, axis_tables, gray_code, gray_indices
 from unbraid.golden.mimo.factoring import CHANNEL, NOISE, ExactFactoring, Factoring, FixedFactoring
 from unbraid.golden.mimo.labels import LABELINGS, axis_bits
 from unbraid.golden.mimo.preprocess import check_antennas
@@ -208,7 +208,7 @@ class _Receiver(Model[MimoReceiverConfig]):
 
     def _detect(self, items: Batch) -> Batch:
         config, rows = self.config, self._factored(items)
-        sizes, search = rows.pop("sizes"), self._search(config)
+        sizes, strength, search = rows.pop("sizes"), rows.pop("strength"), self._search(config)
         found = search.candidates(rows, items["y"])
         self._note_fit(found.distance.min(axis=1))
 
@@ -218,7 +218,7 @@ class _Receiver(Model[MimoReceiverConfig]):
         place = vector[:, None, None], stream, axis % 2, bit
         outputs = {}
         if config.soft:
-            llr = search.llrs(found)[place] * (1 - 2 * inverted) * used
+            llr = search.llrs(found, sizes, strength)[place] * (1 - 2 * inverted) * used
             outputs = {"llr": llr, "bits": (llr > 0).astype(np.int64)}
             index = self._index_of(outputs["bits"] ^ inverted, axis, bit)
         else:
@@ -231,8 +231,7 @@ class _Receiver(Model[MimoReceiverConfig]):
         """The indices whose Gray codes have these values at these axes and bits."""
         most = self.config.per_axis
         codes = np.stack([(values * (axis == k) << bit).sum(axis=2) for k in range(2)], axis=-1)
-        indices = np.arange(1 << most) - (1 << most - 1)
-        return indices[np.argsort(gray_code(indices, most))][codes]
+        return gray_indices(most)[codes]
 
     @abstractmethod
     def _note_fit(self, least: Array) -> None: ...

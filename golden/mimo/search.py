@@ -40,6 +40,12 @@ PULL = 0.5
 ESTIMATE_FRACTION = 4
 GUARD_BITS = 2
 """A coupling with its half step has this many more fraction bits than a target."""
+BOUND_INDEX = Format.unsigned(5)
+_LEAST_BOUND = -10
+BOUNDS = MARGIN.quantize(
+    2 ** ((np.arange(32) + _LEAST_BOUND) * tables.STRENGTH.step) - MARGIN.step / 2
+)[0]
+"""Margins by their logarithms, in the steps of a strength."""
 _FAR = 1 << 40
 
 
@@ -48,11 +54,13 @@ class Candidates(NamedTuple):
 
     path: indices by (vector, candidate, stream, part).
     linear: by (vector, stream, part, Gray bit), the LMMSE detector's LLR for that bit being 1.
+    steady: by the same, the bit as 1 or -1 if it never changes in its stream's own window, else 0.
     """
 
     distance: Array
     path: Array
     linear: Array
+    steady: Array
 
 
 class Search(ABC):
@@ -65,22 +73,21 @@ class Search(ABC):
     def candidates(self, rows: Batch, y: Array) -> Candidates:
         """`rows` is each vector's factored channel. Candidates are in the hardware's order."""
         config, vector, targets = self.config, np.arange(len(y)), self._targets(rows, y)
-        distances, paths, linear = [], [], None
+        passes, tops = [], []
         for chain in config.plan.passes:
             numbers = np.stack(np.broadcast_arrays(*chain, rows["origin"][:, chain[0]]))
             levels = [{name: array[vector, k] for name, array in rows.items()} for k in numbers]
-            distance, path, llr = self._pass(levels, targets[vector, numbers, None])
+            distance, path, *linear = self._pass(levels, targets[vector, numbers, None])
             level_of = np.argsort(rows["stream"][vector, numbers].T)
-            distances.append(distance)
-            paths.append(path[level_of, vector[:, None]].swapaxes(1, 2))
-            if linear is None:
-                linear = np.zeros((len(y), config.streams, *llr.shape[1:]), llr.dtype)
-            linear[vector, levels[0]["stream"]] = llr
-        assert linear is not None
-        return Candidates(np.hstack(distances), np.hstack(paths), linear)
+            path = path[level_of, vector[:, None]].swapaxes(1, 2)
+            passes.append((distance, path, *(each[:, None] for each in linear)))
+            tops.append(levels[0]["stream"])
+        distance, path, *linear = (np.hstack(each) for each in zip(*passes, strict=True))
+        pass_of = np.argsort(np.stack(tops, axis=1))
+        return Candidates(distance, path, *(each[vector[:, None], pass_of] for each in linear))
 
-    def _pass(self, levels: list[Batch], targets: Array) -> tuple[Array, Array, Array]:
-        """Distances, paths by (level, vector, candidate, part), and the top's LMMSE LLRs."""
+    def _pass(self, levels: list[Batch], targets: Array) -> tuple[Array, ...]:
+        """Distances; paths by (level, vector, candidate, part); the top's `linear` and `steady`."""
         axis, top, vector = self._axis, levels[0], np.arange(targets.shape[1])
         reach, size = 2 * axis.half[-1], top["size"][:, None, None]
         whole = np.clip(self._unbiased(top, targets[0]), -reach, reach - 1)
@@ -96,15 +103,20 @@ class Search(ABC):
 
         nearest, rivals = axis.nearest[size, whole], axis.rival[size, whole][:, 0].swapaxes(1, 2)
         margin = self._cost(top, targets[0], rivals) - self._cost(top, targets[0], nearest)
-        llr = (2 * self._gray_bits(nearest[:, 0]) - 1) * margin.swapaxes(1, 2)
-        return np.where(outside, _FAR, distance.sum(axis=2)), np.stack(path), llr
+        sign = 2 * self._gray_bits(nearest[:, 0]) - 1
+        linear, steady = sign * margin.swapaxes(1, 2), sign * axis.steady[size, whole][:, 0]
+        return np.where(outside, _FAR, distance.sum(axis=2)), np.stack(path), linear, steady
 
-    def llrs(self, found: Candidates) -> Array:
+    def llrs(self, found: Candidates, sizes: Array, strength: Array) -> Array:
         """By (vector, stream, part, Gray bit), for that bit being 1.
 
         Each is the max-log LLR over all candidates, pulled halfway toward LMMSE's, but by no more
-        than `PULL`: at low SNR the mean of the two is better than either. Where no candidate has
-        the other value of a bit, the LLR has the size of LMMSE's.
+        than `PULL`: at low SNR the mean of the two is better than either.
+
+        Where the window is smaller than the constellation, the list may lack a bit's true rival and
+        hold only a poor one, above all for a weak stream. So an LLR is held to the most that
+        flipping its bit alone could cost. If the bit has no rival in its stream's own window, it is
+        also held to one and a half times LMMSE's.
         """
         vector, winner = np.arange(len(found.distance)), found.distance.argmin(axis=1)
         codes = gray_code(found.path, self.config.per_axis).astype(np.uint8)
@@ -119,7 +131,10 @@ class Search(ABC):
         )
         sign = 2 * self._gray_bits(found.path[vector, winner]) - 1
         margin = rival - found.distance[vector, winner, None, None, None]
-        return sign * self._blend(margin, sign * found.linear, rival >= _FAR)
+        margin = self._bounded(
+            margin, sizes[..., None], codes[vector, winner], strength[..., None, None]
+        )
+        return sign * self._blend(margin, sign * found.linear, found.steady == sign)
 
     def _gray_bits(self, index: Array) -> Array:
         most = self.config.per_axis
@@ -146,6 +161,10 @@ class Search(ABC):
         """What an amplitude adds to the distance. Its bonus takes the regularising out again."""
 
     @abstractmethod
+    def _bounded(self, margin: Array, size: Array, code: Array, strength: Array) -> Array:
+        """The margins, held to what flipping each bit of the best candidate's `code` can cost."""
+
+    @abstractmethod
     def _blend(self, margin: Array, linear: Array, unopposed: Array) -> Array:
         """An LLR for the best candidate's bit, from max-log's and LMMSE's."""
 
@@ -168,9 +187,12 @@ class ExactSearch(Search):
         residual = level["gain"][:, None, None] * (target - 2 * index - 1)
         return residual**2 + self._axis.bonus[level["size"][:, None, None], index]
 
+    def _bounded(self, margin: Array, size: Array, code: Array, strength: Array) -> Array:
+        return np.minimum(margin, self._axis.reach[size, code] * np.maximum(2**strength - 1, 1e-12))
+
     def _blend(self, margin: Array, linear: Array, unopposed: Array) -> Array:
         pulled = margin + np.clip((linear - margin) / 2, -PULL, PULL)
-        return np.where(unopposed, np.abs(linear), pulled)
+        return np.where(unopposed, np.clip(1.5 * linear, 0, margin), pulled)
 
 
 class FixedSearch(Search):
@@ -214,15 +236,25 @@ class FixedSearch(Search):
         size = np.minimum(residual ^ residual >> 63, RESIDUAL.highest)
         return tables.SQUARE[size] + config.bonus[level["size"][:, None, None], index]
 
+    def _bounded(self, margin: Array, size: Array, code: Array, strength: Array) -> Array:
+        exponent = tables.LOG_SNR[strength] + log_reach(self.config)[size, code]
+        bound = BOUNDS[BOUND_INDEX.saturate(exponent)[0]]
+        return np.minimum(margin >> COST_FRACTION - MARGIN.fraction, bound)
+
     def _blend(self, margin: Array, linear: Array, unopposed: Array) -> Array:
-        spare = COST_FRACTION - LLR.fraction
-        margin = (MARGIN.saturate(margin >> spare)[0] << spare) + (1 << spare - 1)
+        margin = 2 * margin + 1 << COST_FRACTION - MARGIN.fraction - 1
         limit = int(PULL * 2**COST_FRACTION)
         pulled = margin + np.clip(linear - margin >> 1, -limit, limit - 1)
-        size = np.where(unopposed, np.abs(linear), pulled)
+        size = np.where(unopposed, np.clip(linear + (linear >> 1), 0, margin), pulled)
         return LLR.requantize(size, COST_FRACTION)[0]
 
 
 def target_shift(config: "MimoReceiverConfig") -> int:
     """The bits that a filter's output loses on the way to a target, besides its exponent."""
     return FILTER.fraction + config.sample.fraction - EXPONENT_BIAS - config.precision
+
+
+def log_reach(config: "MimoReceiverConfig") -> Array:
+    """`axis.reach` as a logarithm. With a stream's `LOG_SNR` added, it is an index of `BOUNDS`."""
+    exact = np.log2(np.maximum(config.axis.reach, 1e-2)) / tables.STRENGTH.step - _LEAST_BOUND
+    return np.round(np.minimum(exact, BOUND_INDEX.highest - tables.LOG_SNR.min())).astype(np.int64)

@@ -34,6 +34,12 @@ _ratios = 2 ** (((np.arange(UNBIAS_INDEX.highest + 1) << UNBIAS_SHIFT) + 1.5) / 
 UNBIAS = UNBIAS_FORMAT.quantize(_ratios / (_ratios - 1))[0]
 """What undoes the shrinking of an LMMSE estimate, by the logarithm of 1 + its SINR, shifted."""
 
+STRENGTH = Format.unsigned(6, 2)
+"""log2(1 + SNR) of a stream by itself. A code stands for half a step more."""
+_snrs = 2 ** ((np.arange(STRENGTH.highest + 1) + 0.5) * STRENGTH.step) - 1
+LOG_SNR = np.round(np.log2(_snrs) / STRENGTH.step).astype(np.int64)
+"""log2(SNR) by strength, in the same steps."""
+
 MANTISSA_FRACTION = 19
 RECIPROCAL = Format.unsigned(17, 17)
 SEGMENT_BITS = 5

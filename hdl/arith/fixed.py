@@ -67,6 +67,10 @@ def requantize_complex(
     return Complex(*codes), list(flags)
 
 
+def lesser(a: Value, b: Value) -> Value:
+    return Mux(b < a, b, a)
+
+
 def magnitude(value: Value) -> Value:
     """|`value`| on one carry chain."""
     sign = value[-1]

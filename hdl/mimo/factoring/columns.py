@@ -102,8 +102,11 @@ class Shelf:
         beat: Staged,
         busy: Staged,
         last: Staged,
-    ) -> int:
-        """Store a column that comes a row in each beat, and measure it. Gives the last stage."""
+    ) -> tuple[int, Staged]:
+        """Store a column that comes a row in each beat, and measure it.
+
+        Gives the stage of the last write, and the log power, which is right in the last beat.
+        """
         row = bundle(pipe, "row", pair_layout(shape_of(COLUMN)), **rows._asdict())
         self.rows.write(pipe, busy, row, bank, number, beat)
 
@@ -131,7 +134,7 @@ class Shelf:
             stream=measured["order"][0],
             before=measured["order"][1],
         )
-        return self.rankings.write(pipe, last, ranking, bank, number)
+        return self.rankings.write(pipe, last, ranking, bank, number), own_log
 
     def _power(self, pipe: Pipeline, rows: Complex, tag: Staged) -> Staged:
         """The squared norm with the own entry, which is right in the column's last beat."""

@@ -65,20 +65,18 @@ def eliminate(
     stored_at = coefficients.couplings.write(
         pipe, pipe.valid(coupling.stage), coupling, *where, tag["order"][0]
     )
-    unit.done = max(
-        stored_at,
-        columns.reduced.put(
-            pipe,
-            left,
-            delay_line(pipe, _next_tag(unit, config, tag, pivot), left.stage),
-            pivot["log_power"],
-            bank=bank,
-            number=unit["result"],
-            beat=unit.beat,
-            busy=unit.busy,
-            last=unit.last,
-        ),
+    shelved, _ = columns.reduced.put(
+        pipe,
+        left,
+        delay_line(pipe, _next_tag(unit, config, tag, pivot), left.stage),
+        pivot["log_power"],
+        bank=bank,
+        number=unit["result"],
+        beat=unit.beat,
+        busy=unit.busy,
+        last=unit.last,
     )
+    unit.done = max(stored_at, shelved)
 
 
 def _siblings(plan: Plan) -> np.ndarray:

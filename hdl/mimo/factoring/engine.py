@@ -84,7 +84,7 @@ def factor(
 
     columns, pivots = Columns(config), Pivots(config)
     choices = Store("choice", CHOICE, len(config.plan.rounds))
-    loaded = load(channel, config, columns.loaded, item, sizes, bank)
+    loaded = load(channel, config, columns.loaded, coefficients.strengths, item, sizes, bank)
     chooser, pivoter, eliminator = units = (
         Unit.make(pipe, "chooser", work.choices),
         Unit.make(pipe, "pivots", work.pivots),

@@ -14,14 +14,15 @@ from unbraid.golden.mimo.factoring import (
     LOG_POWER,
     NOISE,
     NOISE_FLOOR,
+    STRENGTH_SHIFT,
 )
 from unbraid.golden.mimo.receiver import MimoReceiverConfig
-from unbraid.hdl.arith.fixed import cast
+from unbraid.hdl.arith.fixed import cast, clip
 from unbraid.hdl.arith.lookup import read_table, select, select_complex
 from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
 from unbraid.hdl.arith.shift import normalize, shift_right
 from unbraid.hdl.bus.layout import bundle
-from unbraid.hdl.bus.store import delay_line
+from unbraid.hdl.bus.store import Store, delay_line
 from unbraid.hdl.mimo.factoring.columns import ROOT_BITS, Shelf, tag_layout
 
 
@@ -29,6 +30,7 @@ def load(
     channel: Pipeline,
     config: MimoReceiverConfig,
     shelf: Shelf,
+    strengths: Store,
     item: Staged,
     sizes: list[Staged],
     bank: Staged,
@@ -73,7 +75,11 @@ def load(
     ]
     rows = Complex(*(shift_right(pipe, "row", part, exponent, shape) for part in raised))
     places = {"bank": bank, "number": number, "beat": beat, "busy": busy, "last": last}
-    return 1 + shelf.put(pipe, rows, tag, Staged(Const(0), 0), **places) + n * r
+    shelved, power = shelf.put(pipe, rows, tag, Staged(Const(0), 0), **places)
+
+    ratio = pipe.step("ratio", lambda a, b: (a - b).shift_right(STRENGTH_SHIFT), power, tag["own"])
+    strengths.write(pipe, last, clip(pipe, "strength", ratio, tables.STRENGTH)[0], bank, number)
+    return 1 + shelved + n * r
 
 
 def _log_noise(pipe: Pipeline, power: Staged) -> Staged:

@@ -17,7 +17,7 @@ from unbraid.golden.mimo.factoring import (
 )
 from unbraid.golden.mimo.receiver import MimoReceiverConfig
 from unbraid.golden.mimo.rounds import Round
-from unbraid.hdl.arith.fixed import cast, clip, requantize, shape_of
+from unbraid.hdl.arith.fixed import cast, clip, lesser, requantize, shape_of
 from unbraid.hdl.arith.lookup import read_table
 from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
 from unbraid.hdl.arith.products import multiply
@@ -150,7 +150,7 @@ def _weights(
     offset = read_table(
         pipe, "offset", (lowest << ROOT_BITS) - tables.LOG_SYMBOL_POWER, tag["size"]
     )
-    more = pipe.step("more", lambda a, b: Mux(a < b, a, b), tag["excess"], ratio)
+    more = pipe.step("more", lesser, tag["excess"], ratio)
     weight = pipe.reduce("weight", operator.add, [ratio, offset, more])
 
     def places(whole: Value) -> Value:

@@ -61,6 +61,12 @@ class Levels:
     def unbias(self, stage: int) -> Staged:
         return self._coefficients.unbias.read(self.pipe, *self._where(0, stage), stage=stage)
 
+    def strength(self, stage: int) -> Staged:
+        """Of the top stream."""
+        bank, _ = self._where(0, stage)
+        stream = self.pipe.delay(self.order, bank.stage)[0]
+        return self._coefficients.strengths.read(self.pipe, bank, stream, stage=stage)
+
     def coupling(self, level: int, above: int, stage: int) -> Complex:
         where = self._where(level, stage)
         stream = self.pipe.delay(self.order, where[0].stage)[above]

@@ -7,7 +7,7 @@ from amaranth import Cat, Mux, Signal, Value
 
 from unbraid.golden.mimo.search import LLR, MARGIN
 from unbraid.golden.mimo.tables import COST_FRACTION
-from unbraid.hdl.arith.fixed import saturate
+from unbraid.hdl.arith.fixed import lesser, saturate
 from unbraid.hdl.arith.lookup import choose
 from unbraid.hdl.arith.pipeline import Pipeline, Staged
 from unbraid.hdl.bus.store import delay_line
@@ -17,7 +17,7 @@ GROUP = 4
 
 
 def find_rivals(pipe: Pipeline, lanes: Sequence[Candidate], best: Candidate) -> list[Staged]:
-    """A margin for each bit of a path, with its top bit set if there was no rival. They are held.
+    """A margin for each bit of a path, which is the largest if there was no rival. They are held.
 
     The candidates wait until the best is known, and are then gone through again. Margins are much
     narrower than distances, and one comparison of two lanes serves every bit.
@@ -38,17 +38,13 @@ def find_rivals(pipe: Pipeline, lanes: Sequence[Candidate], best: Candidate) -> 
         for k in range(0, len(lanes), GROUP)
     ]
     return [
-        _least_in_time(pipe, pipe.reduce("rival", _lesser, each))
+        _least_in_time(pipe, pipe.reduce("rival", lesser, each))
         for each in zip(*groups, strict=True)
     ]
 
 
 def _changed(path: Value, best: Value, outside: Value) -> Value:
     return Mux(outside, 0, path ^ best)
-
-
-def _lesser(a: Value, b: Value) -> Value:
-    return Mux(b < a, b, a)
 
 
 def _least_of_group(pipe: Pipeline, margins: list[Staged], changes: list[Staged]) -> list[Staged]:
@@ -66,7 +62,7 @@ def _least_of_group(pipe: Pipeline, margins: list[Staged], changes: list[Staged]
         return Cat(Mux(upper, high, low), upper, ~Cat(changed).any())
 
     def picked(pick: Value, *margins: Value) -> Value:
-        return Cat(choose(pick[:2], margins), pick[2])
+        return Mux(pick[2], MARGIN.highest, choose(pick[:2], margins))
 
     picks = [
         pipe.step("pick", pick, compared, *(each[bit] for each in changes))

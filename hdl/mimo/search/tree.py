@@ -1,5 +1,6 @@
 """The lanes. In each clock, each follows one point of the top stream's window down the tree."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -160,7 +161,8 @@ def _cancelled(
     return targets
 
 
-class _Amplitude(NamedTuple):
+@dataclass(frozen=True)
+class _Amplitude:
     index: Staged
     cost: Staged
     outside: Staged
