@@ -5,7 +5,7 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
-from unbraid.boards.bench import bench
+from unbraid.boards.bench import ITEMS_PER_CHANNEL, bench
 from unbraid.boards.board import BOARDS
 from unbraid.boards.flow import TIME_LIMIT, Routed
 from unbraid.cli.options import Arguments, add_command, add_preset_options, chosen_preset
@@ -69,6 +69,7 @@ def run(arguments: Arguments) -> int:
         derived = {
             "items_per_second": rate,
             "bits_per_second": bits,
+            "channels_per_second": result.channels_per_second,
             "timing_met": result.timing_met,
         }
         print_json({"preset": preset.name} | dataclasses.asdict(result) | derived)
@@ -80,5 +81,10 @@ def run(arguments: Arguments) -> int:
             ("latency", f"{result.latency} clocks"),
             *routed_rows(result),
         ]
+        if result.channels_per_second is not None:
+            rows[1:1] = [
+                ("with a new channel", f"every {ITEMS_PER_CHANNEL} {preset.item}"),
+                ("with one for each", f"{result.channels_per_second / 1e6:.2f} M channels/s"),
+            ]
         print_grid(Grid("", (preset.name, result.device), rows, labels=2))
     return timing_exit_code(result)
