@@ -13,9 +13,15 @@ from unbraid.sim.noise import gaussian
             "sim:detector-small",
             "--preset detector-small",
         ),
+        (
+            "detect --antennas 2x2 --qam 4 --vectors 50",
+            "sim:detector-small",
+            "--preset detector-small",
+        ),
+        ("detect --antennas 2x2 --qam 64,4 --hold 14 --vectors 50", "sim:mimo-2x2-256qam", ""),
         ("docsis range --rounds 2", "sim", ""),
     ],
-    ids=["vectoring", "mimo", "docsis"],
+    ids=["vectoring", "tree", "tree-qpsk", "receiver", "docsis"],
 )
 def test_the_simulated_board_gives_what_the_model_gives(
     tmp_path, monkeypatch, unbraid, command, port, same_core

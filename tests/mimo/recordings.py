@@ -72,5 +72,5 @@ MISTAKES = {
     "noise power 10 dB low": (_changed("noise_power", lambda n: n / 10), "dB more noise"),
     "y of other vectors": (_changed("y", lambda y: np.roll(y, 1, axis=0)), "not seem to belong"),
     "H 1.5 times too large": (_changed("H", lambda h: 1.5 * h), "times as large as H s"),
-    "H turned by 35 degrees": (_changed("H", lambda h: h * np.exp(0.6j)), "gain and phase"),
+    "H turned by 35 degrees": (_changed("H", lambda h: h * np.exp(0.6j)), "seem turned by -3"),
 }

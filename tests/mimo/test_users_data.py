@@ -217,6 +217,16 @@ def test_a_singular_covariance_is_used(levels, kind):
     assert found.warnings == ()
 
 
+@pytest.mark.parametrize("unit", [False, True])
+def test_a_direction_without_noise_adds_information_and_no_false_confidence(unit):
+    data, rng = clean(300, 400, qam=64, unit=unit), np.random.default_rng(2)
+    root = np.linalg.qr(gaussian(rng, (4, 4)))[0] * [0, 1.3, 1.3, 1.3]
+    y, bits = data.y + gaussian(rng, (400, 4)) @ root.T, bits_of(clean(300, 400, qam=64).sent, 64)
+    white = fixed(data.H, y, 64, soft=True, noise_power=1.3**2)
+    found = fixed(data.H, y, 64, soft=True, noise_covariance=root @ root.conj().T)
+    assert mutual_information(found.llr, bits) > mutual_information(white.llr, bits) + 0.05
+
+
 def test_a_dead_antenna_and_a_covariance_for_each_channel():
     channels, sent, y = grid((6,), (20, 6), (4, 2))
     channels[..., 0, :], y[..., 0] = 0, 0

@@ -14,9 +14,16 @@ from .warning_rates import SNRS, random_link, run
 @pytest.mark.parametrize("mistake", MISTAKES)
 def test_each_mistake_is_named_and_nothing_else(mistake, antennas, with_noise):
     make, words = MISTAKES[mistake]
-    data = make(snr_db=32, count=300, receivers=antennas, streams=antennas)
+    data = make(snr_db=32, count=150, receivers=antennas, streams=antennas)
     (warning,) = run(data, with_noise or "noise" in mistake).warnings
     assert words in warning
+
+
+def test_symbols_of_no_constellation_are_noticed():
+    channels = clean(receivers=8).H
+    y = through(channels, gaussian(np.random.default_rng(5), (200, 4)) * np.sqrt(10), 1e-3)
+    (warning,) = detect(channels, y, engine="fixed").warnings
+    assert "do not seem to lie on 16-QAM" in warning
 
 
 def test_two_mistakes_are_both_named():
@@ -38,10 +45,34 @@ def test_y_on_quite_another_scale_is_noticed(factor):
     assert "not seem to belong" in detect(data.H, data.y * factor, engine="fixed").warnings[0]
 
 
-def test_a_noise_power_of_0_for_noisy_data_is_noticed():
-    data = clean(15)
-    (warning,) = detect(data.H, data.y, noise_power=0, engine="fixed").warnings
-    assert "noise_power is 0" in warning
+@pytest.mark.parametrize(("factor", "words"), [(0, "noise_power is 0"), (1e-4, "40 dB more noise")])
+def test_a_uselessly_low_noise_power_gives_way_to_an_estimate(factor, words):
+    data = clean(22)
+    found = detect(data.H, data.y, noise_power=factor * data.noise_power, engine="fixed")
+    assert [words in warning for warning in found.warnings] == [True]
+    assert found.noise_power == pytest.approx(data.noise_power, rel=0.15)
+    assert np.mean(found.symbols != data.sent) < 0.02
+
+
+def test_coloured_noise_is_not_blamed_on_the_constellation():
+    data, rng = (
+        clean(300, 300, receivers=8, streams=2, hold=300, unit=True),
+        np.random.default_rng(1),
+    )
+    root = np.column_stack([0.25 * data.H[0], 0.1 * gaussian(rng, (8, 1)), 0.02 * np.eye(8)])
+    y = data.y + gaussian(rng, (300, 11)) @ root.T
+    (warning,) = detect(data.H, y, engine="fixed").warnings
+    assert "far from white" in warning
+    assert detect(data.H, y, noise_covariance=root @ root.conj().T, engine="fixed").warnings == ()
+
+
+def test_parts_of_a_real_capture_get_no_warning_and_its_mistakes_do(measured):
+    saved = np.load(measured / "captures" / "renew_8x2_4.npz")
+    channels, y = saved["H"], saved["y"]
+    options = {"noise_covariance": saved["noise_covariance"], "engine": "fixed"}
+    assert [detect(channels[k], y[k], **options).warnings for k in (0, 20, 40)] == [()] * 3
+    assert "try --qam 16" in detect(channels, y, 64, **options).warnings[0]
+    assert "far from white" in detect(channels, y, engine="fixed").warnings[0]
 
 
 @pytest.mark.parametrize("snr_db", [*SNRS, 300])

@@ -6,6 +6,7 @@ is named only if it wins by a margin that chance, and the flaws of real captures
 
 import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,14 +19,20 @@ UNRELATED = (
     "y does not seem to belong to H: check that they are of the same vectors and antennas, in the "
     "same order. Otherwise the noise buries the signal, or is far from white."
 )
+_COLOURED = (
+    "The noise is far from white, or from the noise_covariance if there is one, and the symbols "
+    "fit {} poorly. Give the mean of n n* as noise_covariance; if that is right, check --qam."
+)
 
 # Scores are natural logarithms of likelihoods. The margin is the sum of these two.
 _CHANCE = 14
 _EACH_VECTOR = 0.1
-_EACH_MISTAKE = 3  # Of two accounts that fit alike, the one with fewer mistakes is named.
+_EACH_MISTAKE = 3
 _RIVALS = 8
 _GAIN_DB = 2
+_TURN_DEGREES = 5
 _NOISE_DB = 4
+_USELESS_DB = 20
 _NOISELESS_DB = -55
 _MOSTLY_SIGNAL_DB = -12
 _MOSTLY_NOISE_DB = 7
@@ -37,46 +44,77 @@ _FORM_CURES = {
 }
 
 
-def diagnose(
-    recording: Recording, sample: Sample, stated: Fit, scales: Sequence[str]
-) -> tuple[Fit, list[str]]:
-    """The fit to take the scale and the noise from, and the warnings.
+class Verdict(NamedTuple):
+    """scale: the likeliest of those allowed. too_quiet: whether the stated noise is of no use."""
 
-    `stated` is the best fit of the stated constellations at any of the allowed `scales`.
-    """
-    margin = _CHANCE + _EACH_VECTOR * sample.count
-    rival = _best_rival(recording, sample, stated, margin)
-    blurred = _any_power(sample, stated.account)
-    best = max(stated.score, rival.score, blurred.score)
+    scale: str
+    warnings: list[str]
+    too_quiet: bool = False
+
+
+def diagnose(recording: Recording, sample: Sample, stated: Fit, scales: Sequence[str]) -> Verdict:
+    """`stated` is the best fit of the stated constellations at any of the allowed `scales`."""
+    margin, own = _CHANCE + _EACH_VECTOR * sample.count, stated.account
+    rivals = _rivals(recording, sample, own, margin)
+    smooth = _any_power(sample, own)
+    best = max(fit.score for fit in (stated, smooth, *rivals))
     noise = _noise_warnings(recording, sample, stated)
     misfit = best > stated.score + margin
     if _does_not_belong(sample, stated, best, margin, suspect=misfit or bool(noise)):
-        return stated, [UNRELATED]
-    if not misfit:
-        return stated, noise
+        return Verdict(own.scale, [UNRELATED])
+    if misfit and (verdict := _explain(sample, stated, rivals, smooth, scales, margin)):
+        return verdict
+    too_quiet = bool(noise) and stated.noise_db - _USELESS_DB > (sample.stated_db or 0)
+    return Verdict(own.scale, noise, too_quiet)
 
-    # A real channel estimate is often a little too large or too small.
-    around = (
-        stated.account._replace(gain_db=blurred.account.gain_db + k / 4) for k in range(-4, 5)
+
+def _explain(
+    sample: Sample,
+    stated: Fit,
+    rivals: list[Fit],
+    smooth: Fit,
+    scales: Sequence[str],
+    margin: float,
+) -> Verdict | None:
+    """The cause of a misfit, or None if it is no more than the flaws of a real capture."""
+    own = stated.account
+    forgiven = sample.forgiving(stated)
+    rival = max(
+        map(sample.forgiving, rivals),
+        key=lambda fit: fit.score - _handicap(fit.account, own, margin),
     )
-    regained = sample.best_fit(around)
-    if rival.score > max(stated.score + margin, max(regained.score, blurred.score) - margin / 2):
-        usable = rival.account.scale in scales
-        return rival if usable else stated, _mistakes(rival.account, stated.account, scales)
-    gain_db = regained.account.gain_db
-    if regained.score < blurred.score - margin:
-        return stated, [
-            f"The symbols do not seem to lie on {spell_qams(stated.account.qams)}: check the "
-            "constellation, and that H has the gain and phase that y was received with."
-        ]
-    harmful = regained.score > stated.score + _CHANCE + sample.count * recording.antennas[1] / 2
-    if abs(gain_db) > _GAIN_DB or harmful:
-        return stated, [
-            f"y seems {10 ** (gain_db / 20):.3g} times as large as H s, for "
-            f"{spell_qams(stated.account.qams)} {SCALES[stated.account.scale]}: check that H and y "
-            "were scaled alike, and the constellation and its scale."
-        ]
-    return stated, noise
+    gains = smooth.account.gain_db + np.linspace(-1, 1, 9)
+    regained = sample.best_fit(own._replace(gain_db=g, blur=forgiven.account.blur) for g in gains)
+    regained = max(regained, forgiven, key=lambda fit: fit.score)
+    named = rival.score > max(
+        forgiven.score + margin, max(regained.score, smooth.score) - margin / 2
+    )
+    pointless = not named and regained.score < smooth.score - margin
+    # Coloured noise smears the points, so that a constellation of the same power may fit better.
+    found = rival.account
+    alike = own.scale == found.scale == "unit" and found.form == AS_GIVEN and not found.turn
+    if (pointless or (named and alike)) and sample.evidence().noise_is_coloured():
+        return Verdict(own.scale, [_COLOURED.format(spell_qams(own.qams))])
+    if named:
+        scale = found.scale if found.scale in scales else own.scale
+        return Verdict(scale, _mistakes(found, own, scales))
+
+    name, gain_db = spell_qams(own.qams), regained.account.gain_db
+    ungained = sample.fit(regained.account._replace(gain_db=0))
+    harmful = regained.score > ungained.score + _CHANCE + sample.count * len(own.qams) / 2
+    if pointless:
+        warning = (
+            f"The symbols do not seem to lie on {name}: check the constellation, and that H is "
+            "the channel that y was received through."
+        )
+    elif abs(gain_db) > _GAIN_DB or harmful:
+        warning = (
+            f"y seems {10 ** (gain_db / 20):.3g} times as large as H s, for {name} "
+            f"{SCALES[own.scale]}: check that H and y were scaled alike, and --qam and --scale."
+        )
+    else:
+        return None
+    return Verdict(own.scale, [warning])
 
 
 def spell_qams(qams: Sequence[int]) -> str:
@@ -88,23 +126,25 @@ def _shortest(qams: Sequence[int]) -> Sequence[int]:
     return qams[:1] if len(set(qams)) == 1 else qams
 
 
-def _best_rival(recording: Recording, sample: Sample, stated: Fit, margin: float) -> Fit:
-    """The best of the accounts that a mistake or two would lead to."""
-    own, (receivers, streams) = stated.account, recording.antennas
+def _rivals(recording: Recording, sample: Sample, own: Account, margin: float) -> list[Fit]:
+    """The fits of the likelier accounts that a mistake or two would lead to."""
+    receivers, streams = recording.antennas
     forms = list(FORMS)[: 4 if receivers == streams else 2]
     sizes = dict.fromkeys([own.qams, *((qam,) * streams for qam in QAMS)])
     accounts = list(itertools.starmap(Account, itertools.product(sizes, SCALES, forms)))
     accounts += [sample.each_stream(scale) for scale in SCALES]
-
-    def handicap(account: Account) -> float:
-        mixed = account.qams != own.qams and len(set(account.qams)) > 1
-        changes = sum(a != b for a, b in zip(account, own, strict=True))
-        return _EACH_MISTAKE * changes + mixed * margin / 2
-
-    rough = {each: sample.rough_score(each) - handicap(each) for each in accounts if each != own}
+    if abs(turn := round(sample.evidence().turn_degrees())) >= _TURN_DEGREES:
+        accounts += [Account(own.qams, scale, turn=turn) for scale in SCALES]
+    rough = {a: sample.rough_score(a) - _handicap(a, own, margin) for a in accounts if a != own}
     likely = sorted(rough, key=rough.__getitem__, reverse=True)[:_RIVALS]
-    fits = [sample.fit(each) for each in likely if rough[each] > rough[likely[0]] - 2 * margin]
-    return max(fits, key=lambda fit: fit.score - handicap(fit.account))
+    return [sample.fit(each) for each in likely if rough[each] > rough[likely[0]] - 2 * margin]
+
+
+def _handicap(account: Account, own: Account, margin: float) -> float:
+    """Of two accounts that fit alike, the one with fewer and more usual mistakes is named."""
+    changes = (account.qams != own.qams) + (account.scale != own.scale) + (account.form != own.form)
+    mixed = account.qams != own.qams and len(set(account.qams)) > 1
+    return _EACH_MISTAKE * (changes + bool(account.turn)) + mixed * margin / 2
 
 
 def _any_power(sample: Sample, account: Account) -> Fit:
@@ -151,6 +191,11 @@ def _mistakes(found: Account, stated: Account, scales: Sequence[str]) -> list[st
     warnings = []
     if found.form != AS_GIVEN:
         warnings.append(f"H may be {found.form}: y fits {_FORM_CURES[found.form]}.")
+    if found.turn:
+        warnings.append(
+            f"The symbols seem turned by {found.turn} degrees: check that H has the phase that y "
+            "was received with."
+        )
     if found.qams != stated.qams:
         flag = ",".join(map(str, _shortest(found.qams)))
         warnings.append(f"The data looks like {spell_qams(found.qams)}: try --qam {flag}.")
@@ -172,7 +217,7 @@ def _noise_warnings(recording: Recording, sample: Sample, fit: Fit) -> list[str]
         return []
     name = "noise_power" if recording.colour is None else "noise_covariance"
     if stated_db == -np.inf:
-        return [f"{name} is 0, but the data is noisy: leave it out to have the noise estimated."]
+        return [f"{name} is 0, but the data is noisy."]
     if found_db < stated_db and sample.nearly_singular_noise:
         return []  # Whitening takes a direction without noise to have a little.
     return [

@@ -34,6 +34,7 @@ class Evidence:
         u, values, vh = np.linalg.svd(channels / lengths[:, None], full_matrices=False)
         inverse = 1 / (values**2 + _RIDGE)
         along = np.einsum("vrk,vr->vk", u.conj(), y)
+        self._span = u
         self._forced = np.einsum("vkt,vk->vt", vh.conj(), values * inverse * along) / lengths
         enhancement = np.einsum("vkt,vk->vt", np.abs(vh) ** 2, inverse)
         self._enhancement = enhancement / lengths**2
@@ -43,13 +44,16 @@ class Evidence:
         """The score if the streams are Gaussian and have these powers."""
         return self.floored(self._gaussian(powers, noise))
 
-    def constellations(self, qams: Sequence[int], steps: Array, noise: Array) -> Array:
-        """The score if each stream is its constellation's odd integers times its step."""
-        powers, score = stream_powers(qams) * steps**2, np.zeros(noise.shape)
+    def constellations(self, qams: Sequence[int], steps: Array, noise: Array, blur: float) -> Array:
+        """The score if each stream is its constellation's odd integers times its step.
+
+        The points are spread by `blur` times the power that the noise alone would give them.
+        """
+        powers, score, spread = stream_powers(qams) * steps**2, np.zeros(noise.shape), blur * noise
         for k, qam in enumerate(qams):
-            variance = powers[k] + noise * self._enhancement[:, k, None]
-            blurred = -np.log(variance) - np.abs(self._forced[:, k, None]) ** 2 / variance
-            score += self.stream(k, qam, steps[k], noise) - blurred * self._separable[:, k, None]
+            variance = powers[k] + spread * self._enhancement[:, k, None]
+            smooth = -np.log(variance) - np.abs(self._forced[:, k, None]) ** 2 / variance
+            score += self.stream(k, qam, steps[k], spread) - smooth * self._separable[:, k, None]
         return self.floored(score + self._gaussian(powers, noise))
 
     def stream(self, k: int, qam: int, step: float, noise: Array) -> Array:
@@ -62,7 +66,8 @@ class Evidence:
         # Single precision is several times quicker, and is enough for the points past the nearest.
         further = (least - squares).clip(min=-1e15).astype(np.float32)
         exponents = further[..., None] * (1 / variance).clip(1e-15, 1e20).astype(np.float32)
-        others = np.log(np.exp(exponents.clip(min=-30)).sum(axis=0).prod(axis=0) / qam)
+        np.exp(np.maximum(exponents, -30, out=exponents), out=exponents)
+        others = np.log(exponents.sum(axis=0).prod(axis=0) / qam)
         score = others - np.log(variance) - least.sum(axis=0)[:, None] / variance
         return score * self._separable[:, k, None]
 
@@ -75,7 +80,7 @@ class Evidence:
             self._directions[shares] = values.T**2, np.abs(along.T) ** 2, outside.sum(axis=1)
         strengths, energies, rest = self._directions[shares]
         variance = powers.max() * strengths[..., None] + noise
-        inside = (np.log(variance) + energies[..., None] / variance).sum(axis=0)
+        inside = np.log(variance.prod(axis=0)) + (energies[..., None] / variance).sum(axis=0)
         return -inside - (self.y.shape[1] - len(powers)) * np.log(noise) - rest[:, None] / noise
 
     def white(self, noise: Array) -> Array:
@@ -94,6 +99,24 @@ class Evidence:
             score = 2 * antennas * np.log(sizes[own]) - np.linalg.slogdet(covariance)[1] - squares
             total += self.floored(score).sum()
         return total
+
+    def turn_degrees(self) -> float:
+        """How far the points seem turned. The mean fourth power of square QAM is negative."""
+        surer = self._enhancement <= np.quantile(self._enhancement, 0.75, axis=0)
+        points = np.where(surer & self._separable, self._forced, 0)
+        points = points / np.sqrt(np.mean(np.abs(points) ** 2, axis=0)).clip(min=1e-100)
+        return float(np.degrees(np.angle(-np.sum(points**4))) / 4)
+
+    def noise_is_coloured(self) -> bool:
+        """Whether the part of y beyond H's reach, which is noise alone, prefers some directions."""
+        count, antennas, streams = self._span.shape
+        spare = antennas - streams
+        outside = np.eye(antennas) - self._span @ self._span.conj().swapaxes(1, 2)
+        noise = (outside @ self.y[..., None])[..., 0]
+        directions = divided(noise, np.linalg.norm(noise, axis=1))
+        uneven = spare * directions.T @ directions.conj() / count - outside.mean(axis=0)
+        # White noise leaves about spare^2 / count of this.
+        return spare > 1 and np.linalg.norm(uneven) ** 2 > 4 * spare**2 / count + spare / 4
 
     def floored(self, score: Array) -> Array:
         """A few vectors that fit nothing, such as bursts of interference, must not decide."""

@@ -79,11 +79,13 @@ class Recording:
         channels, y = self.channels[places].astype(complex), self.y[places].astype(complex)
         return channels.conj() if self.order.conjugated else channels, y
 
-    def whitened(self, places: tuple[Array, ...], channels: Array, y: Array) -> tuple[Array, Array]:
+    def whitened(
+        self, places: tuple[Array, ...], channels: Array, y: Array, ceiling: float
+    ) -> tuple[Array, Array]:
         """The H and y of these vectors, changed so that their noise is white."""
         if self.colour is None:
             return channels, y
-        return whiten(channels, y, Colour(*(part[places] for part in self.colour)))
+        return whiten(channels, y, Colour(*(part[places] for part in self.colour)), ceiling)
 
 
 def readings(

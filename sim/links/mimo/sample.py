@@ -1,7 +1,7 @@
 """A bounded sample of a recording, and the fit of an account of its symbols to it."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,22 +23,33 @@ LEVELS_DB = np.arange(-100.0, 13)
 
 _DRAWN = 4096
 _LARGER = 5
+_CEILING = 1e6  # Floating point bears a wider whitening than the cores do.
 _FURTHEST = 1e30  # H and y that differ more in size than this cannot be compared.
 # What a score gives up for the freedom to differ from the stated noise, or from vector to vector.
 _OTHER_NOISE = 5
 _UNEVEN_NOISE = 8
+# Each is followed for as long as the fit improves.
+_FLAWS: list[tuple[str, list[Any]]] = [
+    ("blur", [2, 4, 8]),
+    ("gain_db", [-0.5, -1]),
+    ("gain_db", [0.5, 1]),
+]
 
 
 class Account(NamedTuple):
     """One account of the data: a form of H, the constellations, and their scale.
 
     gain_db: how much larger the symbols are than that scale says.
+    turn: the degrees by which the symbols are turned.
+    blur: how many times more the points are spread, in power, than white noise explains.
     """
 
     qams: tuple[int, ...]
     scale: str
     form: str = AS_GIVEN
     gain_db: float = 0
+    turn: int = 0
+    blur: float = 1
 
     @property
     def steps(self) -> Array:
@@ -87,13 +98,14 @@ class Sample:
         self._places = tuple(index[usable][:most] for index in places)
         self.count = len(self._places[0])
         self.has_channel = bool(channel_peak.any())
-        self._evidence: dict[str, Evidence] = {}
+        self._evidence: dict[tuple[str, int], Evidence] = {}
+        self._rough: dict[tuple[str, bytes], float] = {}
         if self.count:
             self._measure()
 
     def _measure(self) -> None:
         recording = self._recording
-        channels, y = recording.whitened(self._places, *recording.raw(self._places))
+        channels, y = recording.whitened(self._places, *recording.raw(self._places), _CEILING)
         self._sizes, shape = root_mean_square(y), self.noise_shape(channels)
         self.channel_spread = float(np.ptp(np.log10(root_mean_square(channels))))
         colour = recording.colour
@@ -118,16 +130,32 @@ class Sample:
         """The factor on `noise_shape` that a level stands for."""
         return float(10 ** np.float64(level_db / 20 + self._typical))
 
-    def evidence(self, form: str = AS_GIVEN) -> Evidence:
-        if form not in self._evidence:
+    def evidence(self, form: str = AS_GIVEN, turn: int = 0) -> Evidence:
+        if (form, turn) not in self._evidence:
             channels, y = self._recording.raw(self._places)
-            whitened = self._recording.whitened(self._places, FORMS[form](channels), y)
-            self._evidence[form] = Evidence(*(divided(each, self._sizes) for each in whitened))
-        return self._evidence[form]
+            channels = FORMS[form](channels) * np.exp(1j * np.radians(turn))
+            whitened = self._recording.whitened(self._places, channels, y, _CEILING)
+            self._evidence[form, turn] = Evidence(*(divided(a, self._sizes) for a in whitened))
+        return self._evidence[form, turn]
 
     def fit(self, account: Account) -> Fit:
-        evidence = self.evidence(account.form)
-        return self._fit(account, evidence.constellations(account.qams, account.steps, self.noise))
+        evidence = self.evidence(account.form, account.turn)
+        score = evidence.constellations(account.qams, account.steps, self.noise, account.blur)
+        return self._fit(account, score)
+
+    def forgiving(self, fit: Fit) -> Fit:
+        """The fit with a real capture's flaws allowed for.
+
+        Phase noise and an error in H spread the points more than the noise does, and an estimate of
+        H is often a little too large or too small.
+        """
+        for name, values in _FLAWS:
+            for value in values:
+                other = self.fit(fit.account._replace(**{name: value}))
+                if other.score <= fit.score:
+                    break
+                fit = other
+        return fit
 
     def best_fit(self, accounts: Iterable[Account]) -> Fit:
         """The first of equals wins."""
@@ -139,8 +167,11 @@ class Sample:
 
     def rough_score(self, account: Account) -> float:
         """A quick score from the symbols' powers alone."""
-        score = self.evidence(account.form).gaussian(account.powers, self.noise[:, ::2])
-        return float(score.sum(axis=0).max())
+        key = account.form, np.log(account.powers).round(9).tobytes()
+        if key not in self._rough:
+            score = self.evidence(account.form).gaussian(account.powers, self.noise[:, ::2])
+            self._rough[key] = float(score.sum(axis=0).max())
+        return self._rough[key]
 
     def noise_alone(self) -> float:
         """The score if y is white noise, and holds no signal."""

@@ -1,7 +1,7 @@
 """Settle what a user's data leaves open: the order of its axes, its scale and its noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +9,14 @@ import numpy as np
 from unbraid.golden.fixed import Array
 from unbraid.golden.mimo.labels import Qam, stream_qams
 from unbraid.sim.links.mimo.diagnosis import SCALES, UNRELATED, diagnose
+from unbraid.sim.links.mimo.feeding import divided
 from unbraid.sim.links.mimo.recording import Recording
 from unbraid.sim.links.mimo.sample import Account, Fit, Sample
 
 _JUDGED = 400  # Vectors that the accounts of the data compete on.
 _DECISIVE = 10  # The score by which a less usual reading, or kind of noise, has to win.
 _DOUBTFUL = 5
+_SURE_GAIN = 150  # With this gain over the noise, one step between odd integers is beyond doubt.
 _LOUDEST = 1e154  # The largest amplitude whose square is a finite number.
 
 
@@ -23,7 +25,7 @@ class Survey:
     """What was settled about a recording.
 
     account: the constellations and their scale.
-    estimate: a typical vector's noise power, if none was given.
+    estimate: a typical vector's noise power, if it had to be estimated.
     """
 
     recording: Recording
@@ -37,10 +39,15 @@ class Survey:
     def vectors(self, places: tuple[Array, ...]) -> tuple[Array, Array, Array]:
         """H, y and the noise power as the cores take them: white noise, and s on odd integers."""
         recording = self.recording
-        channels, y = recording.whitened(places, *recording.raw(places))
-        if recording.noise_power is None:
+        ceiling = _SURE_GAIN / np.mean(self.account.steps**2)
+        channels, y = recording.whitened(places, *recording.raw(places), ceiling)
+        if recording.noise_power is None:  # It is made 1, as its square may be beyond a float.
             deviation = self._amplitude * self._sample.noise_shape(channels)
-            noise = deviation.clip(max=_LOUDEST) ** 2
+            channels, y, noise = (
+                divided(channels, deviation),
+                divided(y, deviation),
+                np.sign(deviation),
+            )
         else:
             noise = recording.noise_power[places]
         return channels * self.account.steps, y, noise
@@ -63,13 +70,12 @@ def survey(recordings: Sequence[Recording], qam: Qam, scale: str) -> Survey:
         warnings = [UNRELATED] if sample.has_channel else []
         return Survey(recording, account, warnings, [], estimate, sample, 0)
 
-    def merit(reading: _Reading) -> float:
-        numbers = min(each.sample.count * each.recording.antennas[0] for each in readings)
-        return reading.sample.density(reading.fit) * numbers + _DECISIVE * (reading is readings[0])
-
-    recording, sample, fit = max(readings, key=merit)
-    found, warnings = diagnose(recording, sample, fit, scales)
-    account = fit.account._replace(scale=found.account.scale)
+    recording, sample, fit = _likeliest(readings)
+    found_scale, warnings, too_quiet = diagnose(recording, sample, fit, scales)
+    if too_quiet:  # The receiver would take the noise for a sign that every candidate is wrong.
+        estimated = survey([replace(recording, noise_power=None)], qam, found_scale)
+        return replace(estimated, warnings=[f"{warnings[0]} An estimate is used in its place."])
+    account = fit.account._replace(scale=found_scale)
     notes = []
     others = [account._replace(scale=each) for each in scales if each != account.scale]
     if others and not warnings and sample.best_fit(others).score > fit.score - _DOUBTFUL:
@@ -84,10 +90,21 @@ def survey(recordings: Sequence[Recording], qam: Qam, scale: str) -> Survey:
     amplitude = sample.amplitude(noise_db)
     estimate = min(amplitude * sample.typical_shape, _LOUDEST) ** 2
     notes.append(
-        f"No noise was given, so its power is an estimate: {estimate:.4g}, which makes the SNR "
+        f"The noise power is an estimate from the data: {estimate:.4g}, which makes the SNR "
         f"about {-noise_db - sample.surplus_db(account):.0f} dB."
     )
     return Survey(recording, account, warnings, notes, estimate, sample, amplitude)
+
+
+def _likeliest(readings: list[_Reading]) -> _Reading:
+    """The first, unless another shows the constellation's points and fits clearly better."""
+    first, *others = readings
+    numbers = min(each.sample.count * each.recording.antennas[0] for each in readings)
+    others = [r for r in others if r.fit.score > r.sample.gaussian_fit(r.fit.account).score]
+    return max(
+        [first, *others],
+        key=lambda each: each.sample.density(each.fit) * numbers + _DECISIVE * (each is first),
+    )
 
 
 def _read(recording: Recording, qam: Qam, scales: Sequence[str]) -> _Reading | None:

@@ -14,11 +14,7 @@ from unbraid.sim.links.mimo.feeding import divided, peak
 
 _ROUNDING = 1e-4  # What a covariance that was kept with few digits may be off by.
 _QUIETEST = 1e-12
-# A direction without noise would get all the weight, and leave the others none of the ports' bits.
-# So a row's gain over its noise is held to the larger of these: a fixed ceiling, and a multiple of
-# the weakest row that is needed to tell the streams apart.
-_CEILING = 1e4
-_SPREAD = 300
+_SPREAD = 30
 
 
 class Colour(NamedTuple):
@@ -59,14 +55,19 @@ def _refuse(wrong: Array, leading: tuple[int, ...], cause: str) -> None:
         raise InputError(f"noise_covariance{where or ''} {cause}")
 
 
-def whiten(channels: Array, y: Array, colour: Colour) -> tuple[Array, Array]:
-    """H and y by vector, changed so that their noise is white and of `colour.power`."""
+def whiten(channels: Array, y: Array, colour: Colour, ceiling: float) -> tuple[Array, Array]:
+    """H and y by vector, changed so that their noise is white and of `colour.power`.
+
+    A direction without noise would get all the weight, and drown the others. So a row's gain over
+    its noise is held to `ceiling`, or to a multiple of that of the weakest row which is needed to
+    tell the streams apart, if that is more. Such a row is left quieter than the rest.
+    """
     turn = colour.basis.conj().swapaxes(1, 2)
     channels, y = turn @ channels, (turn @ y[..., None])[..., 0]
     size = np.maximum(peak(channels), np.sqrt(colour.power))
     rows = (np.abs(divided(channels, size)) ** 2).sum(axis=2)
     noise = np.abs(divided(np.sqrt(colour.power), size)) ** 2
     needed = np.sort(rows / colour.levels, axis=1)[:, -channels.shape[2]]
-    most = np.maximum(_SPREAD * needed, _CEILING * noise).clip(min=1e-300)
+    most = np.maximum(_SPREAD * needed, ceiling * noise).clip(min=1e-300)
     weight = 1 / np.sqrt(np.clip(rows / most[:, None], colour.levels, 1))
     return channels * weight[..., None], y * weight
