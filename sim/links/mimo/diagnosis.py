@@ -28,14 +28,16 @@ _COLOURED = (
 _CHANCE = 14
 _EACH_VECTOR = 0.1
 _EACH_MISTAKE = 3
-_RIVALS = 8
+_RIVALS = 8  # Accounts that are fitted in full, of those that the symbols' power allows.
+# What the data may differ by, from what was stated, with no warning.
 _GAIN_DB = 2
 _TURN_DEGREES = 5
 _NOISE_DB = 4
-_USELESS_DB = 20
+_USELESS_DB = 20  # A stated noise this far below the data's is replaced.
+# Noise powers against y's: so low that it is rounding, and so low that H clearly explains y.
 _NOISELESS_DB = -55
 _MOSTLY_SIGNAL_DB = -12
-_MOSTLY_NOISE_DB = 7
+_MOSTLY_NOISE_DB = 7  # y's power against the signal's.
 _SYMBOL_SPREAD_DB = 2.5  # The deviation of one QAM symbol's power, from 16-QAM up.
 _FORM_CURES = {
     "conjugated": "its conjugate. Conjugate H, or y if that is the one at fault",
