@@ -77,7 +77,8 @@ def route(
 
     progress("Synthesis, then place and route", 1, 2)
     command = [f"nextpnr-{family.name}", *family.route_options(platform), "--json", "top.json"]
-    command += ["--seed", str(seed), "--timing-allow-fail", "--report", "report.json"]
+    command += ["--placer", preset.placer, "--seed", str(seed)]
+    command += ["--timing-allow-fail", "--report", "report.json"]
     succeeded, log = run_tool([*command, "--log", "nextpnr.log"], folder, time_limit)
     if not succeeded:
         raise ToolError(_shortage(log, board, preset.shrink) or f"nextpnr failed:\n{log[-2000:]}")

@@ -15,6 +15,7 @@ class Preset:
     clock_mhz: the clock that a bitstream of it runs at.
     board: the board that it is sized for.
     shrink: for "logic", "dsp" and "bram", the change that saves it, as in "raise fold".
+    placer: nextpnr's placer for it. "static" finds much shorter wires for a large design.
     """
 
     name: str
@@ -24,3 +25,4 @@ class Preset:
     clock_mhz: float
     shrink: dict[str, str]
     board: str = "ulx3s-85f"
+    placer: str = "heap"

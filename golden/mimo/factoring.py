@@ -64,8 +64,8 @@ class Factoring(ABC):
         self.config = config
 
     def factor(self, channels: Array, noise_power: Array, sizes: Array) -> Batch:
-        """By (channel, round): the pivot's `stream`, `size` and `origin`, its `filter`, `gain` and
-        `unbias`, and its `coupling` to each stream, which is zero for those taken out by then.
+        """By (channel, round): the pivot's `stream`, `size` and `origin`, its `filter`, `gain`,
+        `unbias` and `clarity`, and its `coupling` to each stream that is still left.
 
         By (channel, stream): the `strength`, which is log2(1 + SNR) with no other stream.
         """
@@ -148,6 +148,7 @@ class ExactFactoring(Factoring):
             "filter": dual[:, : self.config.receivers],
             "coupling": coupling,
             "gain": np.sqrt(ratio / tables.SYMBOL_POWER[pivot["size"]]),
+            "clarity": tables.CLARITY * (ratio - 1) / tables.SYMBOL_POWER[pivot["size"]],
             "unbias": ratio / np.maximum(ratio - 1, 1e-12),
         }
         return row, rest - coupling[..., None] * vector[:, None]
@@ -222,7 +223,11 @@ class FixedFactoring(Factoring):
         weight = ratio + np.minimum(pivot["excess"], ratio) - tables.LOG_SYMBOL_POWER[pivot["size"]]
         whole, low = divmod(weight, 2 * OCTAVE)
         root = tables.ROOT[low] << gain.fraction + whole >> tables.ROOT_FORMAT.fraction - 1
+        log_snr = tables.LOG_SNR[tables.STRENGTH.saturate(ratio >> STRENGTH_SHIFT)[0]]
         return {
+            "clarity": tables.BOUND_INDEX.saturate(log_snr + tables.CLARITY_OFFSET[pivot["size"]])[
+                0
+            ],
             "gain": gain.requantize(root, gain.fraction + 1)[0],
             "unbias": tables.UNBIAS[
                 np.minimum(ratio >> tables.UNBIAS_SHIFT, len(tables.UNBIAS) - 1)

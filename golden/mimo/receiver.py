@@ -24,14 +24,14 @@ from unbraid.golden.mimo.preprocess import check_antennas
 from unbraid.golden.mimo.rounds import Plan, plan_rounds
 from unbraid.golden.mimo.search import LLR, ExactSearch, FixedSearch, Search
 from unbraid.golden.mimo.stimulus import receiver_items
-from unbraid.golden.mimo.tables import COST_FRACTION, SQUARE
+from unbraid.golden.mimo.tables import COST_FRACTION, SQUARE, TOO_LARGE
 from unbraid.golden.record import Batch, Field, Record, batch_length, concatenate, select
 
 __all__ = ["MimoReceiverConfig"]
 
 SIZE = Format.unsigned(3)
 SYMBOL = Format(5)
-MISFIT = int(SQUARE[-1])
+MISFIT = int(SQUARE[TOO_LARGE])
 """A best candidate this far off has, in effect, a saturated residual."""
 
 
@@ -218,7 +218,11 @@ class _Receiver(Model[MimoReceiverConfig]):
         place = vector[:, None, None], stream, axis % 2, bit
         outputs = {}
         if config.soft:
-            llr = search.llrs(found, sizes, strength)[place] * (1 - 2 * inverted) * used
+            llr = (
+                search.llrs(found, sizes, strength, rows["clarity"])[place]
+                * (1 - 2 * inverted)
+                * used
+            )
             outputs = {"llr": llr, "bits": (llr > 0).astype(np.int64)}
             index = self._index_of(outputs["bits"] ^ inverted, axis, bit)
         else:

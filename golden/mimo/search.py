@@ -26,7 +26,7 @@ from unbraid.golden.fixed import (
 from unbraid.golden.mimo import tables
 from unbraid.golden.mimo.axis import gray_code
 from unbraid.golden.mimo.factoring import EXPONENT_BIAS, FILTER
-from unbraid.golden.mimo.tables import COST_FRACTION, RESIDUAL
+from unbraid.golden.mimo.tables import BOUND_INDEX, BOUND_OF_ONE, COST_FRACTION, RESIDUAL, STRENGTH
 from unbraid.golden.record import Batch
 
 if TYPE_CHECKING:
@@ -40,12 +40,11 @@ PULL = 0.5
 ESTIMATE_FRACTION = 4
 GUARD_BITS = 2
 """A coupling with its half step has this many more fraction bits than a target."""
-BOUND_INDEX = Format.unsigned(5)
-_LEAST_BOUND = -10
-BOUNDS = MARGIN.quantize(
-    2 ** ((np.arange(32) + _LEAST_BOUND) * tables.STRENGTH.step) - MARGIN.step / 2
-)[0]
-"""Margins by their logarithms, in the steps of a strength."""
+LARGEST_DIGIT = 7
+_bounds = 2 ** ((np.arange(BOUND_INDEX.highest + 1) - BOUND_OF_ONE) * STRENGTH.step)
+BOUNDS = MARGIN.quantize(_bounds - MARGIN.step / 2)[0]
+"""Margins by their logarithms."""
+MISFIT_SHIFT = COST_FRACTION - STRENGTH.fraction
 _FAR = 1 << 40
 
 
@@ -107,16 +106,19 @@ class Search(ABC):
         linear, steady = sign * margin.swapaxes(1, 2), sign * axis.steady[size, whole][:, 0]
         return np.where(outside, _FAR, distance.sum(axis=2)), np.stack(path), linear, steady
 
-    def llrs(self, found: Candidates, sizes: Array, strength: Array) -> Array:
+    def llrs(self, found: Candidates, sizes: Array, strength: Array, clarity: Array) -> Array:
         """By (vector, stream, part, Gray bit), for that bit being 1.
 
         Each is the max-log LLR over all candidates, pulled halfway toward LMMSE's, but by no more
         than `PULL`: at low SNR the mean of the two is better than either.
 
-        Where the window is smaller than the constellation, the list may lack a bit's true rival and
-        hold only a poor one, above all for a weak stream. So an LLR is held to the most that
-        flipping its bit alone could cost. If the bit has no rival in its stream's own window, it is
-        also held to one and a half times LMMSE's.
+        A short list may lack a bit's true rival and hold only a poor one. So an LLR is held to:
+
+        - the most that flipping its bit alone could cost, which matters for a weak stream;
+        - one and a half times LMMSE's, if the bit has no rival in its stream's own window;
+        - LMMSE's or the list's *trust*, whichever is more. Trust falls if the best candidate is
+          farther off than noise explains. With more than two streams it is also no more than the
+          best `clarity` of any top, as the search goes astray when no stream can be told alone.
         """
         vector, winner = np.arange(len(found.distance)), found.distance.argmin(axis=1)
         codes = gray_code(found.path, self.config.per_axis).astype(np.uint8)
@@ -130,11 +132,14 @@ class Search(ABC):
             axis=-1,
         )
         sign = 2 * self._gray_bits(found.path[vector, winner]) - 1
-        margin = rival - found.distance[vector, winner, None, None, None]
+        least, linear = found.distance[vector, winner, None, None, None], sign * found.linear
         margin = self._bounded(
-            margin, sizes[..., None], codes[vector, winner], strength[..., None, None]
+            rival - least, sizes[..., None], codes[vector, winner], strength[..., None, None]
         )
-        return sign * self._blend(margin, sign * found.linear, found.steady == sign)
+        clearest = clarity[:, [chain[0] for chain in self.config.plan.passes]].max(axis=1)
+        clearest = np.where(self.config.streams > 2, clearest, _FAR)[:, None, None, None]
+        margin = np.minimum(margin, self._vouched(linear, least, clearest))
+        return sign * self._blend(margin, linear, found.steady == sign)
 
     def _gray_bits(self, index: Array) -> Array:
         most = self.config.per_axis
@@ -165,6 +170,10 @@ class Search(ABC):
         """The margins, held to what flipping each bit of the best candidate's `code` can cost."""
 
     @abstractmethod
+    def _vouched(self, linear: Array, least: Array, clarity: Array) -> Array:
+        """The larger of LMMSE's margin and the trust."""
+
+    @abstractmethod
     def _blend(self, margin: Array, linear: Array, unopposed: Array) -> Array:
         """An LLR for the best candidate's bit, from max-log's and LMMSE's."""
 
@@ -189,6 +198,10 @@ class ExactSearch(Search):
 
     def _bounded(self, margin: Array, size: Array, code: Array, strength: Array) -> Array:
         return np.minimum(margin, self._axis.reach[size, code] * np.maximum(2**strength - 1, 1e-12))
+
+    def _vouched(self, linear: Array, least: Array, clarity: Array) -> Array:
+        fit = 2 ** ((full_trust(self.config) - BOUND_OF_ONE) * STRENGTH.step - least)
+        return np.maximum(linear, np.minimum(np.maximum(fit, 1), clarity))
 
     def _blend(self, margin: Array, linear: Array, unopposed: Array) -> Array:
         pulled = margin + np.clip((linear - margin) / 2, -PULL, PULL)
@@ -217,15 +230,18 @@ class FixedSearch(Search):
         odd = [2 * coupling + 1 for coupling in couplings[: len(symbols)]]
         target = (target << GUARD_BITS) + 2 - complex_product(odd[0], symbols[0]) >> GUARD_BITS
         for coupling, symbol in zip(odd[1:], symbols[1:], strict=True):
-            # By (the coupling's part, the symbol's part).
-            terms = self._times(coupling[..., :, None], symbol[..., None, :])
-            re, im = terms[..., 0, 0] - terms[..., 1, 1], terms[..., 0, 1] + terms[..., 1, 0]
+            (a, b), (c, d) = np.moveaxis(coupling, -1, 0), np.moveaxis(symbol, -1, 0)
+            re, im = self._times(a, c) - self._times(b, d), self._times(a, d) - self._times(b, -c)
             target = target - np.stack([re, im], axis=-1)
         return self.config.target.wrap(target)
 
     def _times(self, coupling: Array, amplitude: Array) -> Array:
-        """An amplitude is 4 h + l, with digits h and l of -3, -1, 1 or 3. Their two products are
-        cut short before one is taken from the other, so the two errors have no bias."""
+        """Beyond `LARGEST_DIGIT`, an amplitude is split as 4 h + l, with h and l from -3 to 3.
+
+        Terms are cut short, but always taken from one another in pairs, which cancels the bias.
+        """
+        if self.config.qam <= (LARGEST_DIGIT + 1) ** 2:
+            return amplitude * coupling >> GUARD_BITS
         low = (amplitude - 1 & 7) - 3
         return ((amplitude - low) * coupling >> GUARD_BITS) - (-low * coupling >> GUARD_BITS)
 
@@ -233,13 +249,19 @@ class FixedSearch(Search):
         config = self.config
         exact = level["gain"][:, None, None] * (target - (2 * index + 1 << config.precision))
         residual = exact >> config.precision + config.gain.fraction - RESIDUAL.fraction
-        size = np.minimum(residual ^ residual >> 63, RESIDUAL.highest)
+        size = residual ^ residual >> 63
+        size = np.where(size > RESIDUAL.highest, RESIDUAL.wrap(size) | tables.TOO_LARGE, size)
         return tables.SQUARE[size] + config.bonus[level["size"][:, None, None], index]
 
     def _bounded(self, margin: Array, size: Array, code: Array, strength: Array) -> Array:
         exponent = tables.LOG_SNR[strength] + log_reach(self.config)[size, code]
         bound = BOUNDS[BOUND_INDEX.saturate(exponent)[0]]
         return np.minimum(margin >> COST_FRACTION - MARGIN.fraction, bound)
+
+    def _vouched(self, linear: Array, least: Array, clarity: Array) -> Array:
+        fit = full_trust(self.config) - (least >> MISFIT_SHIFT)
+        trust = np.minimum(np.clip(fit, BOUND_OF_ONE, BOUND_INDEX.highest), clarity)
+        return np.maximum(linear >> COST_FRACTION - MARGIN.fraction, BOUNDS[trust])
 
     def _blend(self, margin: Array, linear: Array, unopposed: Array) -> Array:
         margin = 2 * margin + 1 << COST_FRACTION - MARGIN.fraction - 1
@@ -256,5 +278,14 @@ def target_shift(config: "MimoReceiverConfig") -> int:
 
 def log_reach(config: "MimoReceiverConfig") -> Array:
     """`axis.reach` as a logarithm. With a stream's `LOG_SNR` added, it is an index of `BOUNDS`."""
-    exact = np.log2(np.maximum(config.axis.reach, 1e-2)) / tables.STRENGTH.step - _LEAST_BOUND
+    exact = np.log2(np.maximum(config.axis.reach, 1e-2)) / STRENGTH.step + BOUND_OF_ONE
     return np.round(np.minimum(exact, BOUND_INDEX.highest - tables.LOG_SNR.min())).astype(np.int64)
+
+
+def full_trust(config: "MimoReceiverConfig") -> int:
+    """The logarithm of the trust at a distance of 0. Trust halves with each unit of distance.
+
+    It stops at 1, which the pull cannot undo, so that a wrong noise power changes no decision.
+    Noise and bonuses give the right candidate about 2.25 a stream, and seldom 5 more than that.
+    """
+    return BOUND_INDEX.highest + round((2.25 * config.streams + 5) / STRENGTH.step)

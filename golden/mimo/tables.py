@@ -40,6 +40,14 @@ _snrs = 2 ** ((np.arange(STRENGTH.highest + 1) + 0.5) * STRENGTH.step) - 1
 LOG_SNR = np.round(np.log2(_snrs) / STRENGTH.step).astype(np.int64)
 """log2(SNR) by strength, in the same steps."""
 
+BOUND_INDEX = Format.unsigned(5)
+BOUND_OF_ONE = 10
+"""A bound on an LLR is a logarithm, in the steps of a strength. This code stands for 1."""
+CLARITY = 16
+"""A clarity is a bound of this many times a stream's LMMSE SINR over its symbol power."""
+_clarities = np.log2(CLARITY / SYMBOL_POWER) / STRENGTH.step
+CLARITY_OFFSET = BOUND_OF_ONE + np.round(_clarities).astype(np.int64)
+
 MANTISSA_FRACTION = 19
 RECIPROCAL = Format.unsigned(17, 17)
 SEGMENT_BITS = 5
@@ -60,11 +68,23 @@ PARABOLAS = _parabolas()
 RESIDUAL = Format.unsigned(8, 3)
 """The size of a residual, in units of the noise's amplitude. A code stands for half a step more."""
 COST_FRACTION = 4
-KNEE = 8
-_sizes = (np.arange(RESIDUAL.highest + 1) + 0.5) * RESIDUAL.step
-SQUARE = np.round(_sizes * np.minimum(_sizes, KNEE) * 2**COST_FRACTION).astype(np.int64)
-"""A residual's square up to `KNEE`, and a straight line beyond. That keeps distances narrow, and
-still ranks candidates if the noise is many times what the core was told."""
+KNEE = 4
+TABLE_BITS = (KNEE << RESIDUAL.fraction).bit_length() - 1
+
+
+def _squares() -> Array:
+    """The fraction is the square's even beyond the knee, where it no longer matters."""
+    sizes = (np.arange(RESIDUAL.highest + 1) + 0.5) * RESIDUAL.step
+    near = np.round((sizes % KNEE) ** 2 * 2**COST_FRACTION).astype(np.int64)
+    tangent = (KNEE * (2 * sizes - KNEE)).astype(np.int64)
+    return np.where(sizes < KNEE, near, tangent << COST_FRACTION | near % 2**COST_FRACTION)
+
+
+SQUARE = _squares()
+"""A residual's square up to `KNEE`, and its tangent beyond. That keeps distances narrow, and still
+ranks candidates if the noise is many times what the core was told."""
+TOO_LARGE = RESIDUAL.highest >> TABLE_BITS << TABLE_BITS
+"""A residual beyond its format gets these bits set. The others are left as they fall."""
 
 
 def leading_zeros(codes: Array, width: int) -> Array:

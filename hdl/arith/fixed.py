@@ -71,6 +71,10 @@ def lesser(a: Value, b: Value) -> Value:
     return Mux(b < a, b, a)
 
 
+def greater(a: Value, b: Value) -> Value:
+    return Mux(a < b, b, a)
+
+
 def magnitude(value: Value) -> Value:
     """|`value`| on one carry chain."""
     sign = value[-1]

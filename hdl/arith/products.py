@@ -34,6 +34,19 @@ def accumulate(pipe: Pipeline, name: str, term: Staged, first: Staged, terms: in
     return Staged(total, term.stage + 1, name, held=False)
 
 
+def running_sum(pipe: Pipeline, name: str, term: Staged) -> Staged:
+    """The sum so far of an item's terms, one a clock. The caller knows that it fits their shape.
+
+    It takes a register more than `accumulate`, but has no logic in front of its adder.
+    """
+    total, before = (
+        Signal(term.value.shape(), name=each, reset_less=True) for each in (name, f"{name}_before")
+    )
+    added = term.value + before
+    pipe.m.d.sync += [total.eq(added), before.eq(Mux(pipe.valid(term.stage - 1).value, 0, added))]
+    return Staged(total, term.stage + 1, name, held=False)
+
+
 def sums_of_products(pipe: Pipeline, name: str, sums: Sequence[Sequence[Term]]) -> list[Staged]:
     """Each sum of products of signed operands. All the sums have the same number of terms.
 

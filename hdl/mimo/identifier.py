@@ -18,12 +18,22 @@ def identify(pipe: Pipeline, lanes: Sequence[Candidate]) -> Candidate:
 
     Of equals, the earliest clock wins, then the lowest lane. The result is not held.
     """
+    return best_in_time(pipe, best_lane(pipe, lanes))
+
+
+def best_lane(pipe: Pipeline, lanes: Sequence[Candidate]) -> Candidate:
+    """In each clock."""
     width = len(lanes[0].distance.value)
     level = [pipe.wire("candidate", Cat, *lane) for lane in lanes]
     while len(level) > 1:
         pairs, odd_one = zip(level[::2], level[1::2], strict=False), level[len(level) & ~1 :]
         level = [_better(pipe, *pair, width) for pair in pairs] + odd_one
-    best = level[0]
+    return Candidate(level[0][:width], level[0][width:])
+
+
+def best_in_time(pipe: Pipeline, each_clock: Candidate) -> Candidate:
+    """Over an interval of one clock, or of an even number."""
+    width, best = len(each_clock.distance.value), pipe.wire("candidate", Cat, *each_clock)
     if pipe.interval > 1:
         # What a wire carries one stage later than planned is the next clock's candidate.
         now, following = best.once(), Staged(best.value, best.stage + 1, "candidate", held=False)

@@ -13,14 +13,14 @@ from unbraid.hdl.bus.tables import Tables
 from unbraid.hdl.core import Core, Result, Spacing
 from unbraid.hdl.mimo.factoring.coefficients import Coefficients
 from unbraid.hdl.mimo.factoring.engine import channel_interval, factor
-from unbraid.hdl.mimo.identifier import Candidate, identify
 from unbraid.hdl.mimo.search.hard import hard_outputs
 from unbraid.hdl.mimo.search.levels import Levels
 from unbraid.hdl.mimo.search.linear import linear_margins
-from unbraid.hdl.mimo.search.paths import in_stream_order
+from unbraid.hdl.mimo.search.paths import find_best
 from unbraid.hdl.mimo.search.rivals import find_rivals
 from unbraid.hdl.mimo.search.soft import soft_outputs
 from unbraid.hdl.mimo.search.tree import search
+from unbraid.hdl.mimo.search.trust import find_trust
 
 __all__ = ["MimoReceiver"]
 
@@ -66,11 +66,12 @@ class MimoReceiver(Core[MimoReceiverConfig]):
         levels = Levels(vectors, config, coefficients, about["bank"].at(0), about["sizes"].at(0))
         lanes, top = search(levels, levels.targets(Complex.vector(y)))
 
-        candidates = in_stream_order(levels, lanes)
-        best = Candidate(*(vectors.hold("best", part) for part in identify(vectors, candidates)))
+        best, candidates = find_best(vectors, levels, lanes)
         if config.soft:
-            rivals, linear = find_rivals(vectors, candidates, best), linear_margins(levels, top)
-            outputs = soft_outputs(levels.pipe, config, linear, rivals, best.path)
+            rivals = find_rivals(vectors, candidates, best)
+            trust = find_trust(vectors, levels, best.distance, rivals[0].stage)
+            linear = linear_margins(levels, top)
+            outputs = soft_outputs(levels.pipe, config, linear, rivals, best.path, trust)
         else:
             outputs = hard_outputs(vectors, config, best.path, about["sizes"].at(0))
         coefficients.build((start + best.distance.stage) // self.spacing.clocks + 1)

@@ -42,7 +42,7 @@ def ingredients(preset, design, seed=1):
             for tool in ("yosys", f"nextpnr-{family}")
         ]
     verilog = component_verilog(design, platform=SimpleNamespace(family=family))
-    return [verilog, *tools, f"{preset.board} {preset.clock_mhz} {seed}"]
+    return [verilog, *tools, f"{preset.board} {preset.clock_mhz} {preset.placer} {seed}"]
 
 
 def measure(name, seed):

@@ -189,6 +189,15 @@ def test_a_nearly_singular_channel_gets_no_worse_with_less_noise(snr_db):
     assert wrong.mean() < (1e-2 if snr_db == 44 else 4e-3)
 
 
+@pytest.mark.parametrize(("qam", "snr_db"), [(16, 30), (16, 44), (64, 35), (64, 45)])
+def test_llrs_stay_honest_where_the_search_goes_astray(qam, snr_db):
+    curve = Curve(
+        qam=qam, correlation="medium", snr_db=[snr_db], vectors=1000, soft=True, compare=[]
+    )
+    (point,) = run_curve(curve, engine="fixed")
+    assert point.mutual_information > point.mmse_mutual_information - 0.015
+
+
 def test_a_noise_power_that_is_far_too_low_costs_few_decisions():
     vectors = draw_vectors(Curve(), 20, 3000)
     right, misled = (

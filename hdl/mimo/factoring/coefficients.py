@@ -4,7 +4,7 @@ from amaranth.lib import data
 
 from unbraid.golden.mimo.factoring import EXPONENT, FILTER
 from unbraid.golden.mimo.receiver import MimoReceiverConfig
-from unbraid.golden.mimo.tables import STRENGTH, UNBIAS_FORMAT
+from unbraid.golden.mimo.tables import BOUND_INDEX, STRENGTH, UNBIAS_FORMAT
 from unbraid.hdl.arith.fixed import shape_of
 from unbraid.hdl.bus.store import Store
 from unbraid.hdl.mimo.factoring.columns import STREAM, pair_layout
@@ -27,18 +27,12 @@ class Coefficients:
         self.exponents = Store("exponent", EXPONENT.width, rounds)
         self.gains = Store("gain", config.gain.width, rounds)
         self.unbias = Store("unbias", UNBIAS_FORMAT.width, rounds)
+        self.clarities = Store("clarity", BOUND_INDEX.width, rounds)
         self.strengths = Store("strength", STRENGTH.width, config.streams)
         coupling = pair_layout(shape_of(config.coupling))
         self.couplings = Store("coupling", coupling, rounds, config.streams)
 
     def build(self, banks: int) -> None:
-        others = (
-            self.orders,
-            self.exponents,
-            self.gains,
-            self.unbias,
-            self.strengths,
-            self.couplings,
-        )
-        for store in (*self.filters, *others):
+        weights = self.gains, self.unbias, self.clarities, self.strengths
+        for store in (*self.filters, *weights, self.orders, self.exponents, self.couplings):
             store.build(banks)

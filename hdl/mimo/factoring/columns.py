@@ -3,7 +3,7 @@
 import operator
 from typing import Any
 
-from amaranth import Cat, Mux, Shape, Signal, signed, unsigned
+from amaranth import Cat, Mux, Shape, signed, unsigned
 from amaranth.lib import data
 
 from unbraid.golden.mimo import tables
@@ -19,7 +19,7 @@ from unbraid.golden.mimo.receiver import SIZE, MimoReceiverConfig
 from unbraid.hdl.arith.fixed import cast, clip, shape_of
 from unbraid.hdl.arith.lookup import read_table
 from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
-from unbraid.hdl.arith.products import multiply
+from unbraid.hdl.arith.products import multiply, running_sum
 from unbraid.hdl.arith.shift import normalize, shift_left, shift_right
 from unbraid.hdl.bus.layout import bundle
 from unbraid.hdl.bus.store import Store
@@ -140,14 +140,11 @@ class Shelf:
         """The squared norm with the own entry, which is right in the column's last beat."""
         squares = [multiply(pipe, "square", part, part) for part in rows]
         term = pipe.step("square", lambda a, b: (a + b)[: NORM.width + 2], *squares)
-        late = pipe.delay(tag, max(tag.stage, term.stage - 4))
-        own = own_entry(pipe, late, tables.ROOT_SQUARED, OWN_SQUARED_SHIFT, squared=True)
-        term, own = (pipe.delay(each, max(term.stage, own.stage)) for each in (term, own))
-
         # Taking a pivot out never lengthens a column by much, so two more bits are enough.
-        total = Signal(NORM.width + 2, name="power", reset_less=True)
-        pipe.m.d.sync += total.eq(term.value + Mux(pipe.valid(term.stage).value, own.value, total))
-        return clip(pipe, "power", Staged(total, term.stage + 1, "power", held=False), NORM)[0]
+        total = running_sum(pipe, "power", term)
+        late = pipe.delay(tag, max(tag.stage, total.stage - 4))
+        own = own_entry(pipe, late, tables.ROOT_SQUARED, OWN_SQUARED_SHIFT, squared=True)
+        return clip(pipe, "power", pipe.step("power", operator.add, total, own), NORM)[0]
 
 
 class Columns:

@@ -12,7 +12,7 @@ from unbraid.golden.mimo.rounds import Plan, Round
 from unbraid.hdl.arith.fixed import clip, requantize, round_shift, shape_of
 from unbraid.hdl.arith.lookup import read_table
 from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
-from unbraid.hdl.arith.products import accumulate, multiply
+from unbraid.hdl.arith.products import multiply, running_sum
 from unbraid.hdl.arith.shift import shift_right
 from unbraid.hdl.bus.layout import bundle
 from unbraid.hdl.bus.store import delay_line
@@ -105,7 +105,7 @@ def _total(unit: Unit, term: Staged) -> Staged:
     """The sum of a task's terms, rounded, and held from the same stage whatever its length."""
     pipe, longest = unit.pipe, max(task.beats for task in unit.tasks)
     # No partial sum is larger than the product of the two norms, which is at most 2.
-    total = accumulate(pipe, "share", term, pipe.valid(term.stage), 1)
+    total = running_sum(pipe, "share", term)
     running, _ = requantize(pipe, "share", total, DUAL.fraction + COLUMN.fraction, DUAL)
     whole = Signal(shape_of(DUAL), name="share_whole", reset_less=True)
     with pipe.m.If(pipe.delay(unit.last, running.stage).value):

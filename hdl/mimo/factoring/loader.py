@@ -17,7 +17,7 @@ from unbraid.golden.mimo.factoring import (
     STRENGTH_SHIFT,
 )
 from unbraid.golden.mimo.receiver import MimoReceiverConfig
-from unbraid.hdl.arith.fixed import cast, clip
+from unbraid.hdl.arith.fixed import cast, clip, greater
 from unbraid.hdl.arith.lookup import read_table, select, select_complex
 from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
 from unbraid.hdl.arith.shift import normalize, shift_right
@@ -119,16 +119,13 @@ def _tag(
     noise: Staged,
     bits_needed: Staged,
 ) -> Staged:
-    def larger(a: Value, b: Value) -> Value:
-        return Mux(a > b, a, b)
-
     log = unsigned(LOG_POWER.width)
     offset = read_table(pipe, "offset", LOG_NOISE_OFFSET - tables.LOG_SYMBOL_POWER, size)
     true_own = pipe.step("true_own", lambda a, b: cast(a + b, log), noise, offset)
     room = pipe.step("room", lambda own: (own[ROOT_BITS:] + 2)[: EXPONENT.width], true_own)
-    exponent = pipe.step("exponent", larger, bits_needed, room)
+    exponent = pipe.step("exponent", greater, bits_needed, room)
     least = np.maximum((np.arange(EXPONENT.highest + 1) << ROOT_BITS) - LEAST_OWN, 0)
-    own = pipe.step("own", larger, true_own, read_table(pipe, "least_own", least, exponent))
+    own = pipe.step("own", greater, true_own, read_table(pipe, "least_own", least, exponent))
     zero = Staged(Const(0), 0)
     return bundle(
         pipe,

@@ -14,6 +14,7 @@ from unbraid.golden.mimo.factoring import (
     LOG_POWER,
     OWN_SHIFT,
     RANK_BIAS,
+    STRENGTH_SHIFT,
 )
 from unbraid.golden.mimo.receiver import MimoReceiverConfig
 from unbraid.golden.mimo.rounds import Round
@@ -105,7 +106,7 @@ def prepare_pivots(
             pipe, pipe.step("antenna", lambda on, at, k=k: on & (at == k), *now), entry, *where
         )
 
-    gain, unbias = _weights(pipe, config, tag, power)
+    gain, unbias, clarity = _weights(pipe, config, tag, power)
     summary = {"column": column, "stream": tag["order"][0], "exponent": tag["exponent"]}
     summary["log_power"] = pipe.step("biased", operator.add, power, unit["bias"])
     order = bundle(pipe, "order", coefficients.order, order=tag["order"], origin=tag["origin"])
@@ -117,6 +118,7 @@ def prepare_pivots(
         put(coefficients.exponents, tag["exponent"]),
         put(coefficients.gains, gain),
         put(coefficients.unbias, unbias),
+        put(coefficients.clarities, clarity),
     )
 
 
@@ -140,8 +142,8 @@ def _divide(pipe: Pipeline, part: Staged, reciprocal: Staged, odd: Staged) -> St
 
 def _weights(
     pipe: Pipeline, config: MimoReceiverConfig, tag: Staged, power: Staged
-) -> tuple[Staged, Staged]:
-    """The gain, and the factor that unbiases the estimate."""
+) -> tuple[Staged, Staged, Staged]:
+    """The gain, the factor that unbiases the estimate, and the clarity."""
     ratio, _ = clip(pipe, "ratio", pipe.step("ratio", operator.sub, power, tag["own"]), LOG_POWER)
     index, _ = clip(pipe, "unbias", ratio[tables.UNBIAS_SHIFT :], tables.UNBIAS_INDEX)
 
@@ -160,4 +162,9 @@ def _weights(
     up = pipe.step("places", places, weight[ROOT_BITS:])
     exact = shift_left(pipe, "gain", root, up, unsigned(len(root.value) + 15))
     gain, _ = requantize(pipe, "gain", exact, tables.ROOT_FORMAT.fraction + lowest, config.gain)
-    return gain, read_table(pipe, "unbias", tables.UNBIAS, index)
+
+    strength, _ = clip(pipe, "strength", ratio[STRENGTH_SHIFT:], tables.STRENGTH)
+    terms = (tables.LOG_SNR, strength), (tables.CLARITY_OFFSET, tag["size"])
+    exact = pipe.step("clarity", operator.add, *(read_table(pipe, "clarity", *x) for x in terms))
+    clarity, _ = clip(pipe, "clarity", exact, tables.BOUND_INDEX)
+    return gain, read_table(pipe, "unbias", tables.UNBIAS, index), clarity

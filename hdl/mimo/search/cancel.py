@@ -1,20 +1,27 @@
 """Takes the symbols of the levels above out of a level's target, with adders only.
 
-An amplitude is 4 h + l, with digits h and l of -3, -1, 1 or 3. So its product with a coupling is
-two terms, each of which picks the coupling or its triple, and inverts it or not.
+A coupling times an amplitude is a *term*: one of the coupling's odd multiples, inverted or not.
+For 256-QAM it is two terms, with the amplitude split as 4 h + l and h and l from -3 to 3.
 """
 
 import operator
 from collections.abc import Callable, Sequence
 
-from amaranth import Cat, Const, Mux, Value, signed
+from amaranth import Cat, Const, Value, signed
 
-from unbraid.golden.mimo.search import GUARD_BITS
+from unbraid.golden.mimo.receiver import MimoReceiverConfig
+from unbraid.golden.mimo.search import GUARD_BITS, LARGEST_DIGIT
 from unbraid.hdl.arith.fixed import cast
+from unbraid.hdl.arith.lookup import choose
 from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
+from unbraid.hdl.mimo.search.cost import rank
 
-PRODUCT_STAGES = 3
-TILE_STAGES = PRODUCT_STAGES + 3
+TILE_STAGES = 3
+"""From the product for a tile's anchor to every lane's target."""
+
+
+def product_stages(config: MimoReceiverConfig) -> int:
+    return 2 if config.qam <= (LARGEST_DIGIT + 1) ** 2 else 3
 
 
 def _step(
@@ -25,47 +32,50 @@ def _step(
 
 
 class Coupling:
-    """A coupling and its triple, a stage after its code. They serve every lane.
+    """A coupling's odd multiples, a stage after its code. They serve every lane.
 
-    Both are odd numbers, of `width` bits, so inverting all bits but the last negates them.
+    Like the code, each leaves out a last bit that is always 1. So inverting one negates it.
     """
 
-    def __init__(self, pipe: Pipeline, code: Complex) -> None:
+    def __init__(self, pipe: Pipeline, config: MimoReceiverConfig, code: Complex) -> None:
         self._pipe, self.width = pipe, len(code.re.value) + 1
-        self.once = Complex(*(pipe.step("coupling", lambda x: x, part) for part in code))
-        self._thrice = [
-            _step(pipe, "triple", self.width - 1, lambda x: Cat(1, x) + x, part) for part in code
+        self._split = product_stages(config) > 2
+        sums: list[Callable[[Value], Value]] = [
+            lambda x: x,
+            lambda x: Cat(1, x) + x,
+            lambda x: Cat(Const(2, 2), x) + x,
+            lambda x: Cat(Const(3, 3), x) - x,
         ]
+        count = 2 if self._split else 1 << config.per_axis - 1
+        self._multiples = [
+            [_step(pipe, "multiple", self.width - 1, times, part) for times in sums[:count]]
+            for part in code
+        ]
+        self.once = Complex(*(multiples[0] for multiples in self._multiples))
 
     def times(self, index: Complex, dropped: int) -> Complex:
         """The product with a symbol, whose terms have each lost their `dropped` lowest bits."""
-        pipe, width = self._pipe, self.width - dropped
-        (rr, ri), (ir, ii) = (
-            [self._real(part, amplitude, dropped) for amplitude in index] for part in range(2)
-        )
-        return Complex(
-            _step(pipe, "product", width, operator.sub, rr, ii),
-            _step(pipe, "product", width, operator.add, ri, ir),
-        )
+        (a, b), (c, d) = self._multiples, index
+        pairs = ((a, c), (b, d)), ((a, d), (b, c.map(operator.invert)))
+        width = self.width - dropped
+        reals = ([self._real(*factors, dropped) for factors in pair] for pair in pairs)
+        return Complex(*(_step(self._pipe, "product", width, operator.sub, *x) for x in reals))
 
-    def _real(self, part: int, index: Staged, dropped: int) -> Staged:
-        pipe, multiples = self._pipe, (self.once[part], self._thrice[part])
+    def _real(self, multiples: list[Staged], index: Staged, dropped: int) -> Staged:
+        def term(digit: Staged) -> Staged:
+            picked = self._pipe.step("term", _term, digit, *multiples)
+            return picked.map(lambda code: Cat(1, code))
 
-        def term(negative: Value, triple: Value, once: Value, thrice: Value) -> Value:
-            return Mux(triple, thrice, once) ^ negative.replicate(len(once))
+        if not self._split:
+            return term(index)[dropped:]
+        high = term(index[2:]).map(lambda code: code.shift_left(2))
+        negated_low = term(index.map(lambda bits: Cat(~bits[0], bits[1])))
+        parts = high[dropped:], negated_low[dropped:]
+        return _step(self._pipe, "digits", self.width - dropped, operator.sub, *parts)
 
-        def high(index: Value, *multiples: Value) -> Value:
-            return term(index[-1], cast(index, signed(4))[2] ^ index[-1], *multiples)
 
-        def negated_low(index: Value, *multiples: Value) -> Value:
-            bits = cast(index, signed(2))
-            return term(bits[1], bits[0] == bits[1], *multiples)
-
-        def difference(high: Value, low: Value) -> Value:
-            return Cat(Const(0b100, 3), high)[dropped:] - Cat(1, low)[dropped:]
-
-        terms = (pipe.step("term", digit, index, *multiples) for digit in (high, negated_low))
-        return _step(pipe, "digits", self.width - dropped, difference, *terms)
+def _term(index: Value, *multiples: Value) -> Value:
+    return choose(rank(index), multiples) ^ index[-1].replicate(len(multiples[0]))
 
 
 def cancel_tile(

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from amaranth import Cat, Mux, Shape, Value, signed
 
 from unbraid.golden.mimo.receiver import MimoReceiverConfig
-from unbraid.golden.mimo.tables import COST_FRACTION, KNEE, RESIDUAL, SQUARE
+from unbraid.golden.mimo.tables import COST_FRACTION, RESIDUAL, SQUARE, TABLE_BITS, TOO_LARGE
 from unbraid.hdl.arith.fixed import cast
-from unbraid.hdl.arith.lookup import read_table
+from unbraid.hdl.arith.lookup import lookup, read_table
 from unbraid.hdl.arith.pipeline import Pipeline, Staged
 from unbraid.hdl.arith.products import multiply
 
 GAIN_STAGE = 1
 """The gain is needed this many stages after the target and its index."""
-COST_STAGES = 7
-_TABLE_BITS = (KNEE << RESIDUAL.fraction).bit_length() - 1
+_TANGENT = (SQUARE[:: 1 << TABLE_BITS - 1] >> COST_FRACTION + TABLE_BITS - 1).tolist()
+"""The tangent's top bits. Its slope is one for each code, so the bits below are the size's own."""
 
 
 def rank(index: Value) -> Value:
@@ -53,20 +53,22 @@ def square(
         ).as_signed()
 
     def size(product: Value) -> Value:
-        above = product[low + RESIDUAL.width :]
-        too_large = above.any() & ~above.all()
-        return rank(product)[low : low + RESIDUAL.width] | too_large.replicate(RESIDUAL.width)
+        """With one more bit, which tells whether it is beyond the knee."""
+        above, bits = product[low + RESIDUAL.width :], rank(product)[low : low + RESIDUAL.width]
+        bits |= Mux(above.any() & ~above.all(), TOO_LARGE, 0)
+        return Cat(bits, bits[TABLE_BITS:].any())
 
-    def beyond_knee(size: Value, near: Value) -> Value:
-        line = Cat(1, size).shift_left(KNEE.bit_length() + COST_FRACTION - RESIDUAL.fraction - 2)
-        return Mux(size[_TABLE_BITS:].any(), line, near)
+    def squared(size: Value, near: Value) -> Value:
+        split = TABLE_BITS - 1
+        tangent = Cat(size[:split], lookup(size[split:-1], _TANGENT, RESIDUAL.width - split))
+        return Cat(near[:COST_FRACTION], Mux(size[-1], tangent, near[COST_FRACTION:]))
 
     away = pipe.step("residual", residual, target, index)
     sized = pipe.step("size", size, multiply(pipe, "residual", away, gain))
     near = read_table(
-        pipe, "square", SQUARE[: 1 << _TABLE_BITS], sized[:_TABLE_BITS], registered=False
+        pipe, "square", SQUARE[: 1 << TABLE_BITS], sized[:TABLE_BITS], registered=False
     )
-    return pipe.step("square", beyond_knee, sized, near)
+    return pipe.step("square", squared, sized, near)
 
 
 def bonus(pipe: Pipeline, config: MimoReceiverConfig, size: Staged, index: Staged) -> Staged:

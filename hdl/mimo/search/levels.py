@@ -61,6 +61,9 @@ class Levels:
     def unbias(self, stage: int) -> Staged:
         return self._coefficients.unbias.read(self.pipe, *self._where(0, stage), stage=stage)
 
+    def clarity(self, stage: int) -> Staged:
+        return self._coefficients.clarities.read(self.pipe, *self._where(0, stage), stage=stage)
+
     def strength(self, stage: int) -> Staged:
         """Of the top stream."""
         bank, _ = self._where(0, stage)

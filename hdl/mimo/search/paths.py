@@ -1,48 +1,76 @@
-"""Turns the lanes' paths from the order of the levels into the order of the streams."""
+"""The lanes' paths as Gray codes by stream and part, and the best of them."""
 
 from collections.abc import Sequence
 
-from amaranth import Cat, Value
+from amaranth import Cat, Const, Value
 from amaranth.lib import data
 
 from unbraid.golden.mimo.axis import gray_code
-from unbraid.hdl.arith.lookup import choose
-from unbraid.hdl.arith.pipeline import Staged
+from unbraid.hdl.arith.lookup import choose, select
+from unbraid.hdl.arith.pipeline import Pipeline, Staged
 from unbraid.hdl.bus.store import delay_line
-from unbraid.hdl.mimo.identifier import Candidate
+from unbraid.hdl.mimo.identifier import Candidate, best_in_time, best_lane
 from unbraid.hdl.mimo.search.levels import Levels
 from unbraid.hdl.mimo.search.tree import Lane
 
 
-def in_stream_order(levels: Levels, lanes: Sequence[Lane]) -> list[Candidate]:
-    """Each lane's distance, and its path as Gray codes by stream and part."""
-    pipe, config = levels.pipe, levels.config
-    stage, most = lanes[0].distance.stage - 1, config.per_axis
+def find_best(
+    vectors: Pipeline, levels: Levels, lanes: Sequence[Lane]
+) -> tuple[Candidate, list[Candidate]]:
+    """A vector's best candidate, which is held, and each lane's if soft output needs them.
+
+    Paths are wide, so they wait in RAM while the lanes' numbers go through the comparisons.
+    """
+    numbers = [
+        Staged(Const(k, range(max(len(lanes), 2))), lanes[0].distance.stage)
+        for k in range(len(lanes))
+    ]
+    distances = [lane.distance for lane in lanes]
+    distance, number = best_lane(vectors, list(map(Candidate, distances, numbers)))
+    candidates = []
+    if levels.config.soft:
+        paths = _in_stream_order(levels, _by_level(levels, lanes, number.stage - 1))
+        candidates = list(map(Candidate, distances, paths))
+        path = select(vectors, "path", number, paths)
+    else:
+        won = select(vectors, "path", number, _by_level(levels, lanes, number.stage))
+        (path,) = _in_stream_order(levels, [won])
+    best = best_in_time(vectors, Candidate(distance, path))
+    return Candidate(*(vectors.hold("best", part) for part in best)), candidates
+
+
+def _by_level(levels: Levels, lanes: Sequence[Lane], stage: int) -> list[Staged]:
+    """Lanes share the top's amplitudes, so each is delayed once. A level's go through one RAM."""
+    pipe, most, late = levels.pipe, levels.config.per_axis, dict[Staged, Staged]()
+    for symbols in zip(*(lane.path for lane in lanes), strict=True):
+        distinct = list(dict.fromkeys(part for symbol in symbols for part in symbol))
+        delayed = delay_line(pipe, pipe.wire("path", Cat, *distinct), stage - 1)
+        for k, part in enumerate(distinct):
+            index = delayed[k * most : (k + 1) * most]
+            late[part] = pipe.step("code", lambda index: gray_code(index, most)[:most], index)
+    return [
+        pipe.wire("path", Cat, *(late[part] for symbol in lane.path for part in symbol))
+        for lane in lanes
+    ]
+
+
+def _in_stream_order(levels: Levels, paths: Sequence[Staged]) -> list[Staged]:
+    pipe, streams, width = levels.pipe, levels.config.streams, 2 * levels.config.per_axis
 
     def level_of(stream: int) -> Staged:
         def find(order: data.View) -> Value:
             return Cat(
                 Cat(at == stream for k, at in enumerate(order) if k >> bit & 1).any()
-                for bit in range((config.streams - 1).bit_length())
+                for bit in range((streams - 1).bit_length())
             )
 
-        return pipe.step("level", find, pipe.delay(levels.order, stage - 1))
+        return pipe.step("level", find, pipe.delay(levels.order, paths[0].stage - 1))
 
-    def codes(*indices: Value) -> Value:
-        return Cat(gray_code(index, most)[:most] for index in indices)
+    def symbol(level: Value, path: Value) -> Value:
+        return choose(level, [path.word_select(k, width) for k in range(streams)])
 
-    # Lanes share the top's amplitudes, so each is delayed once. A level's all go through one RAM.
-    late: dict[Staged, Staged] = {}
-    for symbols in zip(*(lane.path for lane in lanes), strict=True):
-        distinct = list(dict.fromkeys(part for symbol in symbols for part in symbol))
-        delayed = delay_line(pipe, pipe.wire("path", codes, *distinct), stage)
-        late |= {part: delayed[k * most : (k + 1) * most] for k, part in enumerate(distinct)}
-
-    found, places = [], [level_of(stream) for stream in range(config.streams)]
-    for lane in lanes:
-        by_level = [pipe.wire("symbol", Cat, late[re], late[im]) for re, im in lane.path]
-        path = [
-            pipe.step("path", lambda at, *each: choose(at, each), at, *by_level) for at in places
-        ]
-        found.append(Candidate(lane.distance, pipe.wire("path", Cat, *path)))
-    return found
+    places = [level_of(stream) for stream in range(streams)]
+    return [
+        pipe.wire("path", Cat, *(pipe.step("symbol", symbol, level, path) for level in places))
+        for path in paths
+    ]

@@ -38,7 +38,7 @@ def find_rivals(pipe: Pipeline, lanes: Sequence[Candidate], best: Candidate) -> 
         for k in range(0, len(lanes), GROUP)
     ]
     return [
-        _least_in_time(pipe, pipe.reduce("rival", lesser, each))
+        least_in_time(pipe, "rival", pipe.reduce("rival", lesser, each))
         for each in zip(*groups, strict=True)
     ]
 
@@ -71,8 +71,9 @@ def _least_of_group(pipe: Pipeline, margins: list[Staged], changes: list[Staged]
     return [pipe.step("rival", picked, each, *margins) for each in picks]
 
 
-def _least_in_time(pipe: Pipeline, new: Staged) -> Staged:
-    least = Signal(len(new.value), name="least_rival", reset_less=True)
+def least_in_time(pipe: Pipeline, name: str, new: Staged) -> Staged:
+    """The least that a narrow value is in any of an item's clocks. It is held."""
+    least = Signal(len(new.value), name=f"{name}_least", reset_less=True)
     with pipe.m.If(pipe.valid(new.stage).value | (new.value < least)):
         pipe.m.d.sync += least.eq(new.value)
-    return pipe.hold("rival", Staged(least, new.stage + pipe.interval, "rival", held=False))
+    return pipe.hold(name, Staged(least, new.stage + pipe.interval, name, held=False))

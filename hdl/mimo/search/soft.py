@@ -13,9 +13,9 @@ from amaranth import Cat, Const, Mux, Signal, Value
 from unbraid.golden.fixed import Array, Format
 from unbraid.golden.mimo.axis import gray_indices
 from unbraid.golden.mimo.receiver import MimoReceiverConfig
-from unbraid.golden.mimo.search import BOUND_INDEX, BOUNDS, LLR, PULL, log_reach
-from unbraid.golden.mimo.tables import COST_FRACTION, LOG_SNR
-from unbraid.hdl.arith.fixed import cast, clip, lesser, requantize, shape_of
+from unbraid.golden.mimo.search import BOUNDS, LLR, MARGIN, PULL, log_reach
+from unbraid.golden.mimo.tables import BOUND_INDEX, COST_FRACTION, LOG_SNR
+from unbraid.hdl.arith.fixed import cast, clip, greater, lesser, requantize, shape_of
 from unbraid.hdl.arith.lookup import choose, read_table, select
 from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
 from unbraid.hdl.bus.store import delay_line
@@ -29,10 +29,11 @@ def soft_outputs(
     linear: Staged,
     rivals: Sequence[Staged],
     best: Staged,
+    trust: Staged,
 ) -> dict[str, Any]:
     """`pipe` has an item for each pass, and `linear` is from `linear_margins`.
 
-    `rivals` and `best` are by stream, part and Gray bit, and are held for the vector.
+    `rivals` and `best` are by stream, part and Gray bit. They and `trust` are held for the vector.
     """
     most, stage = config.per_axis, rivals[0].stage
     linear = pipe.delay(delay_line(pipe, linear, stage - 1), stage)
@@ -45,12 +46,18 @@ def soft_outputs(
         exponent, _ = clip(pipe, "bound", pipe.step("bound", operator.add, snr, reach), BOUND_INDEX)
         bound = read_table(pipe, "bound", BOUNDS, exponent)
         rival = pipe.step("rival", lesser, select(pipe, "rival", axis, rivals[bit::most]), bound)
-        one = pipe.delay(won[bit], rival.stage - 1)
-        agrees = pipe.wire("agrees", operator.eq, one, linear["nearest"][bit])
+        agrees = pipe.wire("agrees", operator.eq, won[bit], linear["nearest"][bit])
+        toward = pipe.step("linear", _signed, linear["margins"][bit], agrees)
+        vouched = pipe.step(
+            "vouched",
+            greater,
+            clip(pipe, "claim", toward[_SPARE:].map(Value.as_signed), MARGIN)[0],
+            trust,
+        )
         strength = _blend(
             pipe,
-            rival,
-            pipe.step("linear", _signed, linear["margins"][bit], agrees),
+            pipe.step("rival", lesser, rival, vouched),
+            toward,
             pipe.step("unopposed", operator.and_, linear["steady"][bit], agrees),
         )
 
@@ -58,7 +65,9 @@ def soft_outputs(
         place = (config.axis.label[..., :2] == (0, bit)).all(axis=-1)
         used = read_table(pipe, "used", place.any(axis=1), size)
         flip = read_table(pipe, "flip", (place * config.axis.label[..., 2]).any(axis=1), size)
-        llr = pipe.step("llr", _signed, strength, pipe.step("positive", operator.xor, one, flip))
+        llr = pipe.step(
+            "llr", _signed, strength, pipe.step("positive", operator.xor, won[bit], flip)
+        )
         llrs.append(llr.map(lambda code: cast(code, shape_of(LLR))))
         code.append(pipe.step("code", lambda x, a, b: ((x > 0) ^ a) & b, llrs[-1], flip, used))
     return _by_stream(pipe, config, linear, llrs, pipe.wire("code", Cat, *code))

@@ -16,11 +16,11 @@ from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
 from unbraid.hdl.arith.products import multiply
 from unbraid.hdl.mimo.search import cost
 from unbraid.hdl.mimo.search.cancel import (
-    PRODUCT_STAGES,
     TILE_STAGES,
     Coupling,
     cancel,
     cancel_tile,
+    product_stages,
 )
 from unbraid.hdl.mimo.search.levels import Levels
 
@@ -138,20 +138,20 @@ def _cancelled(
     paths: list[list[Complex]],
 ) -> list[Complex]:
     """For each lane, a level's target less all the symbols above."""
-    pipe = levels.pipe
+    pipe, config = levels.pipe, levels.config
     # Each later symbol's product is taken off in a stage of its own, the newest one's last.
     first = paths[0][-1].stage - (level - 2) if level > 1 else 0
-    stage = max(anchor.stage, first + PRODUCT_STAGES - TILE_STAGES)
+    stage = max(anchor.stage, first - TILE_STAGES)
     targets = cancel_tile(
         pipe,
-        levels.late(target, stage + PRODUCT_STAGES),
-        Coupling(pipe, levels.coupling(level, 0, stage - 1)),
+        levels.late(target, stage + product_stages(config)),
+        Coupling(pipe, config, levels.coupling(level, 0, stage - 1)),
         Complex(*(pipe.delay(part, stage) for part in anchor)),
         tile,
     )
     for above in range(1, level):
         stage = first + above - 1
-        coupling = Coupling(pipe, levels.coupling(level, above, stage - 1))
+        coupling = Coupling(pipe, config, levels.coupling(level, above, stage - 1))
         indices = [
             Complex(*(pipe.delay(part, stage) for part in path[above - 1])) for path in paths
         ]
