@@ -18,9 +18,11 @@ CORES: dict[type[CoreConfig], type[Core[Any]]] = {
 _SHRINK = {"logic": "lower candidates", "dsp": "lower candidates", "bram": "lower tones"}
 
 
-def _receiver(name: str, summary: str, config: MimoReceiverConfig, clock_mhz: float) -> Preset:
+def _receiver(
+    name: str, summary: str, config: MimoReceiverConfig, placer: str = "static"
+) -> Preset:
     shrink = {"logic": "lower lanes", "dsp": "lower lanes", "bram": "lower streams"}
-    return Preset(name, summary, config, "vectors", clock_mhz, shrink, placer="static")
+    return Preset(name, summary, config, "vectors", 100, shrink, placer=placer)
 
 
 PRESETS = [
@@ -28,25 +30,22 @@ PRESETS = [
         "mimo-4x4-64qam",
         "MIMO receiver with LLRs, 4x4, up to 64-QAM, a vector in 8 clocks",
         MimoReceiverConfig(),
-        clock_mhz=100,
     ),
     _receiver(
         "mimo-4x4-256qam",
         "MIMO receiver with LLRs, 4x4, up to 256-QAM, a vector in 8 clocks",
         MimoReceiverConfig(qam=256),
-        clock_mhz=100,
     ),
     _receiver(
         "mimo-2x2-256qam",
         "MIMO receiver with LLRs, 2x2, up to 256-QAM, a vector in 4 clocks",
         MimoReceiverConfig(streams=2, receivers=2, qam=256),
-        clock_mhz=100,
     ),
     _receiver(
         "mimo-4x4-fast",
         "MIMO receiver with hard output, 4x4, up to 64-QAM, a vector in 4 clocks",
         MimoReceiverConfig(soft=False, window=6, lanes=9, precision=7),
-        clock_mhz=100,
+        placer="heap",
     ),
     Preset(
         "detector-4x4-16qam",

@@ -5,7 +5,7 @@ from typing import Any
 from amaranth import Cat
 from amaranth.lib import data
 
-from unbraid.golden.mimo.receiver import MISFIT, SIZE, MimoReceiverConfig
+from unbraid.golden.mimo.receiver import MISFIT, MimoReceiverConfig
 from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
 from unbraid.hdl.bus.layout import bundle
 from unbraid.hdl.bus.store import delay_line
@@ -55,14 +55,16 @@ class MimoReceiver(Core[MimoReceiverConfig]):
 
         # From here on, stages are counted from the moment when the coefficients stand.
         vectors = pipe.branch("search", self.interval, pipe.valid(start).value)
+        size = channel.sizes[0].value.shape()
         layout = data.StructLayout(
-            {"bank": len(channel.bank.value), "sizes": data.ArrayLayout(SIZE.width, config.streams)}
+            {"bank": len(channel.bank.value), "sizes": data.ArrayLayout(size, config.streams)}
         )
         sizes = pipe.wire("sizes", Cat, *channel.sizes)
         about = delay_line(
             pipe, bundle(pipe, "channel", layout, bank=channel.bank, sizes=sizes), start
         )
-        y = delay_line(pipe, item["y"], start + _FETCH_STAGES).at(_FETCH_STAGES)
+        y = delay_line(pipe, item["y"], start + _FETCH_STAGES - 1)
+        y = pipe.delay(y, y.stage + 1).at(_FETCH_STAGES)
         levels = Levels(vectors, config, coefficients, about["bank"].at(0), about["sizes"].at(0))
         lanes, top = search(levels, levels.targets(Complex.vector(y)))
 

@@ -7,9 +7,10 @@ new channel -> loader -> columns -> chooser -> pivot unit -> filters, gains, ord
 
 from typing import NamedTuple
 
-from amaranth import Mux, Signal
+from amaranth import Const, Signal
 
 from unbraid.golden.mimo.receiver import MimoReceiverConfig
+from unbraid.hdl.arith.fixed import lesser
 from unbraid.hdl.arith.pipeline import Pipeline, Staged
 from unbraid.hdl.bus.store import Store
 from unbraid.hdl.mimo.factoring import timetable
@@ -72,13 +73,15 @@ def factor(
 ) -> Factored:
     """Fill `coefficients` for every item that brings a channel."""
     period, work = channel_interval(config), list_work(config)
-    channel = pipe.branch("loader", period, pipe.valid(0).value & item["new_channel"].value)
-    count = Signal(BANK_BITS, name="channels")
-    with channel.m.If(channel.valid(0).value):
-        channel.m.d.sync += count.eq(count + 1)
-    bank, most = Staged(count, 1, "bank"), config.per_axis
+    # The loader starts a clock late, so that a register drives the enables of all of H.
+    new, count = Signal(name="new_channel"), Signal(BANK_BITS, name="channels")
+    pipe.m.d.sync += new.eq(pipe.valid(0).value & item["new_channel"].value)
+    with pipe.m.If(new):
+        pipe.m.d.sync += count.eq(count + 1)
+    channel, bank = pipe.branch("loader", period, new), Staged(count, 1, "bank")
+    most = Const(config.per_axis)
     sizes = [
-        channel.hold("size", size.map(lambda size: Mux(size > most, most, size)).once())
+        channel.hold("size", size.map(lambda size: lesser(size, most)[: len(most)]).once())
         for size in item["per_axis"].elements()
     ]
 
@@ -99,11 +102,11 @@ def factor(
     timetable.run(
         clock, table, units, channel.valid(loaded).value, channel.delay(bank, loaded).value
     )
-    waited = loaded + period + ISSUE_STAGES
+    waited = 1 + loaded + period + ISSUE_STAGES
 
     first_step = [t for t in work.eliminations if config.plan.rounds[t.fields["round"]].step == 0]
     columns.loaded.build((waited + max(table.ends[task] for task in first_step)) // period + 1)
     columns.reduced.build(table.banks(work.eliminations, 3))
     choices.build(table.banks(work.choices, 1))
     pivots.build(table.banks(work.pivots, 1))
-    return Factored(bank, sizes, waited + max(table.ends.values()))
+    return Factored(bank.at(2), [size.at(2) for size in sizes], waited + max(table.ends.values()))

@@ -120,7 +120,8 @@ def _tag(
     bits_needed: Staged,
 ) -> Staged:
     log = unsigned(LOG_POWER.width)
-    offset = read_table(pipe, "offset", LOG_NOISE_OFFSET - tables.LOG_SYMBOL_POWER, size)
+    offsets = LOG_NOISE_OFFSET - tables.LOG_SYMBOL_POWER[: config.per_axis + 1]
+    offset = read_table(pipe, "offset", offsets, size)
     true_own = pipe.step("true_own", lambda a, b: cast(a + b, log), noise, offset)
     room = pipe.step("room", lambda own: (own[ROOT_BITS:] + 2)[: EXPONENT.width], true_own)
     exponent = pipe.step("exponent", greater, bits_needed, room)

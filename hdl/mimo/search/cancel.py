@@ -24,6 +24,15 @@ def product_stages(config: MimoReceiverConfig) -> int:
     return 2 if config.qam <= (LARGEST_DIGIT + 1) ** 2 else 3
 
 
+def digits_of(config: MimoReceiverConfig, index: Value) -> Value:
+    """An amplitude as the terms take it: itself, or -l and then h, each as a size and a sign.
+
+    Registered in this form, it leaves one level of logic after its long wires.
+    """
+    digits = [Cat(~index[0], index[1]), index[2:]] if product_stages(config) > 2 else [index]
+    return Cat(Cat(rank(digit), digit[-1]) for digit in digits)
+
+
 def _step(
     pipe: Pipeline, name: str, width: int, function: Callable[..., Value], *operands: Staged
 ) -> Staged:
@@ -53,29 +62,27 @@ class Coupling:
         ]
         self.once = Complex(*(multiples[0] for multiples in self._multiples))
 
-    def times(self, index: Complex, dropped: int) -> Complex:
+    def times(self, digits: Complex, dropped: int) -> Complex:
         """The product with a symbol, whose terms have each lost their `dropped` lowest bits."""
-        (a, b), (c, d) = self._multiples, index
-        pairs = ((a, c), (b, d)), ((a, d), (b, c.map(operator.invert)))
-        width = self.width - dropped
+        (a, b), (c, d) = self._multiples, digits
+        signs = 0b1010 if self._split else 1 << len(c.value) - 1
+        pairs = ((a, c), (b, d)), ((a, d), (b, c.map(lambda bits: bits ^ signs)))
         reals = ([self._real(*factors, dropped) for factors in pair] for pair in pairs)
+        width = self.width - dropped
         return Complex(*(_step(self._pipe, "product", width, operator.sub, *x) for x in reals))
 
-    def _real(self, multiples: list[Staged], index: Staged, dropped: int) -> Staged:
+    def _real(self, multiples: list[Staged], digits: Staged, dropped: int) -> Staged:
+        def pick(digit: Value, *multiples: Value) -> Value:
+            return choose(digit[:-1], multiples) ^ digit[-1].replicate(len(multiples[0]))
+
         def term(digit: Staged) -> Staged:
-            picked = self._pipe.step("term", _term, digit, *multiples)
-            return picked.map(lambda code: Cat(1, code))
+            return self._pipe.step("term", pick, digit, *multiples).map(lambda code: Cat(1, code))
 
         if not self._split:
-            return term(index)[dropped:]
-        high = term(index[2:]).map(lambda code: code.shift_left(2))
-        negated_low = term(index.map(lambda bits: Cat(~bits[0], bits[1])))
+            return term(digits)[dropped:]
+        high, negated_low = term(digits[2:]).map(lambda x: x.shift_left(2)), term(digits[:2])
         parts = high[dropped:], negated_low[dropped:]
-        return _step(self._pipe, "digits", self.width - dropped, operator.sub, *parts)
-
-
-def _term(index: Value, *multiples: Value) -> Value:
-    return choose(rank(index), multiples) ^ index[-1].replicate(len(multiples[0]))
+        return _step(self._pipe, "terms", self.width - dropped, operator.sub, *parts)
 
 
 def cancel_tile(
@@ -86,7 +93,7 @@ def cancel_tile(
     offsets: Sequence[Sequence[int]],
 ) -> list[Complex]:
     """For each lane: `target` less the coupling times the top's symbol, which is that lane's offset
-    away from the `anchor`. Neighbouring points are 2 apart, so each lane takes one more adder."""
+    away from the `anchor`, given as digits. Each lane takes just one more adder."""
     width = coupling.width
 
     def start(target: Value, product: Value) -> Value:
@@ -112,8 +119,8 @@ def cancel_tile(
     return [Complex(*(x[GUARD_BITS:].map(Value.as_signed) for x in lane)) for lane in lanes]
 
 
-def cancel(pipe: Pipeline, target: Complex, coupling: Coupling, index: Complex) -> Complex:
-    product = coupling.times(index, GUARD_BITS)
+def cancel(pipe: Pipeline, target: Complex, coupling: Coupling, digits: Complex) -> Complex:
+    product = coupling.times(digits, GUARD_BITS)
     width = len(product.re.value)
     return Complex(
         *(

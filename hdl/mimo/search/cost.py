@@ -1,6 +1,5 @@
 """The nearest amplitude to a target, and what an amplitude adds to a candidate's distance."""
 
-import operator
 from collections.abc import Sequence
 
 from amaranth import Cat, Mux, Shape, Value, signed
@@ -23,18 +22,11 @@ def rank(index: Value) -> Value:
     return index[:-1] ^ index[-1].replicate(len(index) - 1)
 
 
-def nearest(pipe: Pipeline, config: MimoReceiverConfig, target: Staged, highest: Staged) -> Staged:
+def nearest(config: MimoReceiverConfig, target: Value, highest: Value) -> Value:
     """The index of the nearest amplitude. `highest` is the constellation's highest index."""
-
-    def clipped(target: Value, highest: Value) -> Value:
-        free = target.shift_right(config.precision + 1)
-        beyond = (rank(free) & ~cast(highest, Shape(len(free) - 1))).any()
-        shape = index_shape(config)
-        return cast(
-            Mux(beyond, cast(highest, shape) ^ free[-1].replicate(shape.width), free), shape
-        )
-
-    return pipe.step("index", clipped, target, highest)
+    free, shape = target.shift_right(config.precision + 1), index_shape(config)
+    beyond = (rank(free) & ~cast(highest, Shape(len(free) - 1))).any()
+    return cast(Mux(beyond, cast(highest, shape) ^ free[-1].replicate(shape.width), free), shape)
 
 
 def index_shape(config: MimoReceiverConfig) -> Shape:
@@ -76,6 +68,10 @@ def bonus(pipe: Pipeline, config: MimoReceiverConfig, size: Staged, index: Stage
     return read_table(pipe, "bonus", table, size, index.map(rank))
 
 
-def total(pipe: Pipeline, terms: Sequence[Staged], width: int) -> Staged:
-    """The caller knows that the sum fits in `width` bits."""
-    return pipe.reduce("distance", lambda a, b: operator.add(a, b)[:width], terms)
+def total(
+    pipe: Pipeline, config: MimoReceiverConfig, terms: Sequence[Staged], amplitudes: int
+) -> Staged:
+    """The sum of the squares and bonuses of this many amplitudes, in the bits that it can need."""
+    shape = Shape(int(amplitudes * (SQUARE.max() + config.bonus.max())).bit_length())
+    summed = pipe.reduce("distance", lambda a, b: (a + b)[: shape.width], terms)
+    return summed.map(lambda distance: cast(distance, shape))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from amaranth import Signal
+from amaranth import Cat
 
 from unbraid.golden.mimo.receiver import MimoReceiverConfig
 from unbraid.golden.mimo.search import target_shift
@@ -34,11 +34,9 @@ class Levels:
     ) -> None:
         self.config, self._coefficients = config, coefficients
         self._bank, self._sizes = bank, sizes
-        clocks, start = len(config.offsets), Signal(name="pass_start")
-        vectors.m.d.comb += start.eq(
-            vectors.phase(0).value.matches(*range(0, vectors.interval, clocks))
-        )
-        self.pipe = pipe = vectors.branch("passes", clocks, start)
+        clocks = len(config.offsets)
+        starts = Cat(vectors.valid(stage).value for stage in range(0, vectors.interval, clocks))
+        self.pipe = pipe = vectors.branch("passes", clocks, starts.any())
 
         by_clock = np.repeat(config.plan.passes, clocks, axis=0)
         rounds = [read_table(vectors, "round", each, vectors.phase(0)) for each in by_clock.T]
@@ -56,7 +54,11 @@ class Levels:
         return pipe.step("size", lambda at, sizes: choose(at[level], list(sizes)), stream, sizes)
 
     def gain(self, level: int, stage: int) -> Staged:
-        return self._coefficients.gains.read(self.pipe, *self._where(level, stage), stage=stage)
+        """It comes from a register, as it drives many multipliers and its RAM is too far."""
+        where = self._where(level, stage - 1)
+        return self.pipe.delay(
+            self._coefficients.gains.read(self.pipe, *where, stage=stage - 1), stage
+        )
 
     def unbias(self, stage: int) -> Staged:
         return self._coefficients.unbias.read(self.pipe, *self._where(0, stage), stage=stage)

@@ -8,7 +8,6 @@ from amaranth.lib import data
 
 from unbraid.golden.fixed import Array, Format
 from unbraid.golden.mimo.axis import gray_code
-from unbraid.golden.mimo.receiver import SIZE
 from unbraid.golden.mimo.search import LLR
 from unbraid.golden.mimo.tables import COST_FRACTION, STRENGTH
 from unbraid.hdl.arith.fixed import cast, clip, shape_of
@@ -18,7 +17,7 @@ from unbraid.hdl.bus.layout import bundle
 from unbraid.hdl.mimo.factoring.columns import STREAM
 from unbraid.hdl.mimo.search.cost import index_shape
 from unbraid.hdl.mimo.search.levels import Levels
-from unbraid.hdl.mimo.search.tree import Top, top_cost
+from unbraid.hdl.mimo.search.top import Top
 
 LINEAR = Format(LLR.width - LLR.fraction + COST_FRACTION + 1, COST_FRACTION)
 """Twice the range of an LLR, beyond which LMMSE's margin changes nothing."""
@@ -43,7 +42,7 @@ def linear_margins(levels: Levels, top: Top) -> Staged:
 
     nearest = amplitude(axis.nearest)
     least, *costs = (
-        top_cost(pipe, config, top, target, index)
+        top.cost(target, index)
         for index in (nearest, *map(amplitude, np.moveaxis(axis.rival, -1, 0)))
     )
     exact = [pipe.step("linear", operator.sub, cost, least) for cost in costs]
@@ -56,7 +55,7 @@ def linear_margins(levels: Levels, top: Top) -> Staged:
             read_table(pipe, "steady", axis.steady @ 2 ** np.arange(most), top.size, whole),
         ),
         "stream": (STREAM, pipe.delay(levels.order, margins.stage)[0]),
-        "size": (SIZE.width, top.size),
+        "size": (top.size.value.shape(), top.size),
         "strength": (STRENGTH.width, levels.strength(margins.stage)),
         "part": (1, beat[0]),
         "wanted": (1, beat.map(lambda beat: beat < 2)),
