@@ -39,10 +39,10 @@ bench: $(READY)
 	$(BIN)/python tests/benchmarks/hardware.py $(PRESETS)
 
 bitstreams: $(READY)
-	$(BIN)/python tests/benchmarks/bitstreams.py
+	$(BIN)/python tests/benchmarks/bitstreams.py $(PRESETS)
 
 figures: $(READY)
-	set -e; for page in vectoring mimo docsis engines; do $(BIN)/python tests/benchmarks/$$page.py; done
+	set -e; for page in vectoring mimo tree docsis engines; do $(BIN)/python tests/benchmarks/$$page.py; done
 
 clean:
 	rm -rf build .venv

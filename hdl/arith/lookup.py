@@ -24,9 +24,7 @@ def lookup(index: Value, table: Sequence[int], width: int) -> Value:
     return choose(index, [Const(int(entry) % (1 << width), width) for entry in table])
 
 
-def read_table(
-    pipe: Pipeline, name: str, table: ArrayLike, *indices: Staged, registered: bool = True
-) -> Staged:
+def read_table(pipe: Pipeline, name: str, table: ArrayLike, *indices: Staged) -> Staged:
     """`table[indices]` from logic, in one stage. A signed index counts from the end, as in numpy,
     and needs an axis that it covers exactly. Beyond an axis's end, its last entry is repeated."""
     given = np.asarray(table, dtype=np.int64)
@@ -38,7 +36,7 @@ def read_table(
     pipe.add(f"{name}_table", rom)
     port, address = rom.read_port(domain="comb"), pipe.wire(name, Cat, *reversed(indices))
     pipe.m.d.comb += port.addr.eq(address.value)
-    return (pipe.step if registered else pipe.wire)(name, lambda _: port.data, address)
+    return pipe.step(name, lambda _: port.data, address)
 
 
 def select(pipe: Pipeline, name: str, index: Staged, options: Sequence[Staged]) -> Staged:

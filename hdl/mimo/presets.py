@@ -18,11 +18,9 @@ CORES: dict[type[CoreConfig], type[Core[Any]]] = {
 _SHRINK = {"logic": "lower candidates", "dsp": "lower candidates", "bram": "lower tones"}
 
 
-def _receiver(
-    name: str, summary: str, config: MimoReceiverConfig, placer: str = "static"
-) -> Preset:
+def _receiver(name: str, summary: str, config: MimoReceiverConfig) -> Preset:
     shrink = {"logic": "lower lanes", "dsp": "lower lanes", "bram": "lower streams"}
-    return Preset(name, summary, config, "vectors", 100, shrink, placer=placer)
+    return Preset(name, summary, config, "vectors", 100, shrink, placer="static")
 
 
 PRESETS = [
@@ -45,7 +43,6 @@ PRESETS = [
         "mimo-4x4-fast",
         "MIMO receiver with hard output, 4x4, up to 64-QAM, a vector in 4 clocks",
         MimoReceiverConfig(soft=False, window=6, lanes=9, precision=7),
-        placer="heap",
     ),
     Preset(
         "detector-4x4-16qam",

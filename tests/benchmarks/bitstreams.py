@@ -1,4 +1,4 @@
-"""Build every preset's bitstream, for docs/boards.md. Fails if one misses timing."""
+"""Build the named presets' bitstreams, or all, for docs/boards.md. Fails if one misses timing."""
 
 import dataclasses
 import json
@@ -6,7 +6,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 
 from hardware import RESOURCES, ingredients
-from manual import publish, table
+from manual import publish_rows
 
 from unbraid.boards.bridge.top import Bridge
 from unbraid.boards.build import build
@@ -27,7 +27,8 @@ def measure(name):
 
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
-        found = dict(zip(PRESETS, pool.map(measure, PRESETS), strict=True))
+        names = sys.argv[1:] or list(PRESETS)
+        found = dict(zip(names, pool.map(measure, names), strict=True))
     rows = [
         [
             f"`{name}`",
@@ -48,7 +49,7 @@ if __name__ == "__main__":
         "multipliers",
         "RAM blocks",
     ]
-    publish("bitstreams", table(header, rows))
+    publish_rows("bitstreams", header, rows)
     sys.exit(
         ", ".join(f"{name} misses timing" for name in found if not found[name]["bitstream"]) or None
     )

@@ -14,7 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 
-from manual import publish, table
+from manual import publish_rows, table
 
 from unbraid.boards.bench import Harness, bench
 from unbraid.boards.board import get_board
@@ -73,6 +73,8 @@ def row(name, figures):
     throughput = f"{figures['m_items']:.4g} M {preset.item}/s"
     if preset.config.bits_per_item:
         throughput += f", {figures['m_items'] * preset.config.bits_per_item:.0f} Mb/s"
+    if figures.get("channels_per_clock"):
+        throughput += f"; or {figures['mhz'] * figures['channels_per_clock']:.2f} M channels/s"
     clocks = ", ".join(f"{mhz:.1f}" for mhz in figures["clocks"])
     return [
         f"`{name}`",
@@ -96,7 +98,7 @@ def regressions(name, figures, budget):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("presets", nargs="*", help="check only these, and leave the manual alone")
+    parser.add_argument("presets", nargs="*", help="measure only these")
     parser.add_argument("--jobs", type=int, help="default: one for each core")
     arguments = parser.parse_args()
     names = arguments.presets or list(PRESETS)
@@ -105,13 +107,13 @@ def main():
         found = {name: summarise([run.result() for run in each]) for name, each in runs.items()}
     header = ["preset", "part", "LUTs", "flip-flops", "multipliers", "RAM blocks", "latency"]
     header += ["MHz", "throughput", "share of peak"]
-    text = table(header, [row(name, figures) for name, figures in found.items()])
+    rows = [row(name, figures) for name, figures in found.items()]
     budgets = tomllib.loads(Path(__file__).with_name("budgets.toml").read_text())
     failures = [line for name in names for line in regressions(name, found[name], budgets[name])]
-    if arguments.presets or failures:
-        print(text)
+    if failures:
+        print(table(header, rows))
     else:
-        publish("hardware", text)
+        publish_rows("hardware", header, rows)
     sys.exit("\n".join(failures) or None)
 
 

@@ -19,6 +19,14 @@ def publish(name, text):
     page.write_text(marks.sub(lambda found: f"{found[1]}{text}\n{found[2]}", page.read_text()))
 
 
+def publish_rows(name, header, rows):
+    """`publish` a table whose other rows stay as they are. A row is known by its first cell."""
+    marks = re.compile(f"<!-- {name} -->\n(.*?)<!-- end -->", re.DOTALL)
+    (found,) = filter(None, (marks.search(page.read_text()) for page in DOCS.glob("*.md")))
+    kept = [line.strip("| ").split(" | ") for line in found[1].splitlines()[2:]]
+    publish(name, table(header, {cells[0]: cells for cells in (*kept, *rows)}.values()))
+
+
 def save_plot(figure, name):
     (DOCS / "images").mkdir(exist_ok=True)
     figure.savefig(DOCS / "images" / f"{name}.png", dpi=90, metadata={"Software": None})

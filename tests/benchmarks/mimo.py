@@ -1,120 +1,223 @@
-"""The figures of docs/mimo.md."""
+"""The receiver's figures in docs/mimo.md. All are from a preset on the `rtl` engine."""
 
-import dataclasses
+import statistics
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
+from importlib.resources import files
 
 import numpy as np
 from command import DATA, run_parts, unbraid
-from commpy.modulation import kbest as commpy_kbest
+from commpy.channelcoding.ldpc import get_ldpc_code_params, ldpc_bp_decode
 from manual import publish, save_plot, table
+from tree import crossing
 
-from unbraid.cli.detect_report import plot_curves
 from unbraid.cli.report import new_figure
-from unbraid.golden.mimo.baselines import exact_llrs
-from unbraid.golden.mimo.labels import amplitudes, bits_of
+from unbraid.golden.mimo.baselines import exact_llrs, exhaustive, mmse_llrs
+from unbraid.golden.mimo.labels import bits_of, mean_power
+from unbraid.hdl.catalog import PRESETS
 from unbraid.sim.engine import get_engine
 from unbraid.sim.links.mimo.curve import Curve, draw_vectors, run_curve
 from unbraid.sim.links.mimo.detection import detect
-from unbraid.sim.statistics import ErrorRate, mutual_information, tally
+from unbraid.sim.statistics import mutual_information
+
+SEEDS = (1, 2, 3)
+SURE = 16  # Max-log's rivals are not searched for beyond this, where they add no information.
+NAMES = ("receiver", "LMMSE", "max-log")
+RTL = get_engine("rtl")
 
 
-def crossing(points, name):
-    """The SNR at a bit error rate of 1e-3, which the points must straddle."""
-    level = [-np.log10(max(point.rates[name].ber, 1e-9)) for point in points]
-    assert level[0] < 3 < level[-1]
-    return np.interp(3, level, [point.snr_db for point in points])
+def spread(values, form):
+    """The median, and the range."""
+    low, middle, high = min(values), statistics.median(values), max(values)
+    return f"{middle:{form}} ({low:{form}} to {high:{form}})"
 
 
-def gap():
-    figure, (axes,) = new_figure(1, 3, sharey=True)
+def report(name, header, rows):
+    assert RTL.mismatches == 0, RTL.first_mismatch
+    publish(name, table(header, rows))
+
+
+def draw(preset, qam, correlation, snr_db, count, seed):
+    n = PRESETS[preset].config.streams
+    curve = Curve(receivers=n, streams=n, qam=qam, correlation=(correlation,) * 2, seed=seed)
+    return draw_vectors(curve, snr_db, count)
+
+
+def all_llrs(preset, qam, vectors):
+    """The receiver's, LMMSE's and exhaustive max-log's."""
+    channels, _, y, noise = vectors
+    options = {"soft": True, "noise_power": noise, "scale": "odd", "preset": preset, "engine": RTL}
+    return (
+        detect(channels, y, qam, **options).llr,
+        mmse_llrs(channels, y, qam, noise),
+        exact_llrs(channels, y, qam, noise, limit=SURE),
+    )
+
+
+def worth(preset, qam, vectors):
+    """The information of each of `all_llrs`, then of the receiver's at their best scale."""
+    llrs, bits = all_llrs(preset, qam, vectors), bits_of(vectors.sent, qam)
+    best = max(mutual_information(k * llrs[0], bits) for k in np.geomspace(0.25, 4, 41))
+    return [*(mutual_information(llr, bits) for llr in llrs), best]
+
+
+def information():
     cases = {
-        "4x4 16-QAM, Rayleigh": (Curve(), None),
-        "4x4 64-QAM, Rayleigh": (Curve(qam=64), None),
-        "3x2 16-QAM, measured": (
-            Curve(receivers=3, streams=2),
-            np.load(DATA / "channels" / "wifi_3x2.npy"),
-        ),
+        ("mimo-4x4-64qam", 16, 1000): [(5, 9, 12, 15, 18.5), (10, 14, 17, 20, 23)],
+        ("mimo-4x4-64qam", 64, 600): [(9, 15, 19, 22, 26), (15, 21, 25, 28, 30.5)],
+        ("mimo-4x4-256qam", 256, 300): [(13, 20, 26, 29, 33), (20, 27, 32, 35, 38.5)],
+        ("mimo-2x2-256qam", 256, 2000): [(11.5, 18, 23, 27, 33), (16.5, 23, 28, 32, 37)],
     }
+    figure, axes = new_figure(2, len(cases), height=3.2, sharey=True)
     rows = []
-    for axis, (name, (curve, channels)) in zip(axes, cases.items(), strict=True):
-        lowest = 20 if curve.qam == 64 else 14
-        coarse = run_curve(
-            dataclasses.replace(curve, snr_db=range(lowest, lowest + 18, 2)),
-            channels,
-            engine="fixed",
-        )
-        plot_curves(axis, coarse)
-        axis.set(title=name, ylim=(1e-5, 0.3))
-        near, engine = round(crossing(coarse, "tree"), 1), get_engine("rtl")
-        fine = dataclasses.replace(
-            curve, snr_db=[near - 0.7, near + 0.7], vectors=150_000, compare=["ml"]
-        )
-        points = run_curve(fine, channels, engine=engine)
-        tree, ml = (crossing(points, each) for each in ("tree", "ml"))
-        rows.append([name, f"{tree:.2f}", f"{ml:.2f}", f"{tree - ml:.2f}", engine.mismatches])
-    save_plot(figure, "mimo")
-    publish("gap", table(["link", "RTL, dB", "exact ML, dB", "gap, dB", "mismatches"], rows))
+    for column, ((preset, qam, count), ranges) in zip(
+        np.transpose(axes), cases.items(), strict=True
+    ):
+        for axis, correlation, snrs in zip(column, (0, 0.7), ranges, strict=True):
+            drawn = ([draw(preset, qam, correlation, snr, count, k) for snr in snrs] for k in SEEDS)
+            found = np.array([[worth(preset, qam, each) for each in seed] for seed in drawn])
+            ours, linear, exact, rescaled = np.moveaxis(found, -1, 0)
+            middle = np.median(found, axis=0)
+            rows.append(
+                [
+                    f"`{preset}`, {qam}-QAM",
+                    correlation,
+                    f"{middle[0, 0]:.2f} to {middle[-1, 0]:.2f}",
+                    spread((ours - linear).min(axis=1), "+.3f"),
+                    spread((ours - exact).min(axis=1), "+.3f"),
+                    spread((rescaled - ours).max(axis=1), ".3f"),
+                ]
+            )
+            print(rows[-1], flush=True)
+            plot(axis, snrs, middle.T[:3])
+            size = preset.split("-")[1]
+            axis.set(title=f"{size} {qam}-QAM,\ncorrelation {correlation}", xlabel="SNR, dB")
+    axes[0][0].legend(frameon=False)
+    for row in axes:
+        row[0].set(ylabel="mutual information, bits")
+    save_plot(figure, "information")
+    header = ["link", "correlation", "bits covered", "worst against LMMSE", "worst against max-log"]
+    report("information", [*header, "most that rescaling gains"], rows)
 
 
-def kbest():
-    channels, sent, y, _ = draw_vectors(Curve(), 20, 20_000)
-    points = (amplitudes(2)[:, None] + 1j * amplitudes(2)).ravel()
-    detectors = {
-        "Unbraid, `fixed` engine": lambda: detect(channels, y, engine="fixed").symbols,
-        "scikit-commpy `kbest`, K = 16": lambda: np.array(
-            [commpy_kbest(*each, points, 16) for each in zip(y, channels, strict=True)]
-        ),
-    }
-    rows, speeds = [], []
-    for name, run in detectors.items():
-        began = time.process_time()
-        found = run()
-        speeds.append(len(y) / (time.process_time() - began))
-        rate = ErrorRate.of(*tally(bits_of(found, 16) != bits_of(sent, 16)))
+def plot(axis, snrs, curves):
+    for name, curve, style in zip(NAMES, curves, ("o-", "s-", "x--"), strict=True):
+        axis.plot(snrs, curve, style, markersize=4, linewidth=1, label=name)
+
+
+def weak():
+    rows = []
+    for preset, qam, snr_db in [
+        ("mimo-4x4-64qam", 16, 45),
+        ("mimo-4x4-64qam", 16, 52),
+        ("mimo-4x4-64qam", 64, 57),
+        ("mimo-4x4-256qam", 256, 62),
+        ("mimo-2x2-256qam", 256, 62),
+    ]:
+        found = []
+        for seed in SEEDS:
+            vectors = draw(preset, qam, 0, snr_db, 500, seed)
+            y = vectors.y - 0.99 * vectors.channels[..., 0] * vectors.sent[:, :1]
+            vectors.channels[..., 0] *= 0.01
+            llrs, bits = all_llrs(preset, qam, vectors._replace(y=y)), bits_of(vectors.sent, qam)
+            found.append([mutual_information(llr[:, 0], bits[:, 0]) for llr in llrs])
+            found[-1].append(mutual_information(llrs[0][:, 1:], bits[:, 1:]))
         rows.append(
-            [
-                name,
-                "{:.2e} ({:.2e} to {:.2e})".format(rate.ber, *rate.ber_interval),
-                f"{speeds[-1]:,.0f}",
-            ]
+            [f"`{preset}`, {qam}-QAM", snr_db, *(spread(x, ".3f") for x in np.transpose(found))]
         )
-    text = table(["detector", "bit error rate (95%)", "vectors a CPU second"], rows)
-    publish("kbest", f"{text}\n\nThat is {speeds[0] / speeds[1]:.0f} times as fast.")
+    report("weak", ["link", "SNR, dB", *NAMES, "receiver, other streams"], rows)
 
 
-def soft():
+def hard():
+    def run(seed, **link):
+        return run_curve(Curve(seed=seed, compare=["ml"], **link), engine=RTL)
+
     rows = []
-    for snr_db in (10, 14, 18, 22):
-        channels, sent, y, noise = draw_vectors(Curve(), snr_db, 3000)
-        found, bits = (
-            detect(channels, y, soft=True, noise_power=noise, engine="fixed"),
-            bits_of(sent, 16),
+    for name, link in {
+        "`mimo-4x4-fast`, 64-QAM, independent": {
+            "preset": "mimo-4x4-fast",
+            "qam": 64,
+            "snr_db": [28, 30],
+            "vectors": 80_000,
+        },
+        "`mimo-4x4-64qam`, 16-QAM, correlation 0.9": {
+            "preset": "mimo-4x4-64qam",
+            "correlation": (0.9, 0.9),
+            "snr_db": [32, 34],
+            "vectors": 30_000,
+        },
+    }.items():
+        curves = [run(seed, **link) for seed in SEEDS]
+        ours, ml = (np.array([crossing(each, key) for each in curves]) for key in ("tree", "ml"))
+        rows.append(
+            [name, f"{link['vectors']:,}", *(spread(x, ".2f") for x in (ours, ml, ours - ml))]
         )
-        wrong = np.mean(found.bits != bits)
-        hard = (2.0 * found.bits - 1) * np.log((1 - wrong) / wrong)
-        llrs = exact_llrs(channels, y, 16, noise), found.llr, hard
-        rows.append([snr_db, *(f"{mutual_information(llr, bits):.3f}" for llr in llrs)])
-    publish("soft", table(["SNR dB", "exact max-log", "the core's LLRs", "hard decisions"], rows))
+    report("hard", ["link", "vectors", "receiver, dB", "exact ML, dB", "gap, dB"], rows)
 
 
-def record(path):
-    channels, _, y, noise = draw_vectors(Curve(), 20, 1_000_000)
-    np.savez(path, H=channels, y=y, noise_power=noise)
-
-
-def million():
-    with tempfile.TemporaryDirectory() as folder:
-        with ProcessPoolExecutor(1) as pool:  # A command inherits its parent's peak memory.
-            pool.submit(record, f"{folder}/in.npz").result()
-        lines = ["--vectors 1000000 --snr 22 --compare none", "--input in.npz --output out.npz"]
-        costs = [unbraid(f"detect {line}", folder)[1:] for line in lines]
-    rows = [
-        [f"`{line}`", f"{s:.0f}", f"{mb:.0f}"] for line, (s, mb) in zip(lines, costs, strict=True)
+def medium():
+    link = {"preset": "mimo-4x4-64qam", "correlation": "medium", "snr_db": [36, 44, 52, 60]}
+    curves = [
+        run_curve(Curve(seed=k, vectors=5000, compare=["mmse"], **link), engine=RTL) for k in SEEDS
     ]
-    publish("million", table(["`unbraid detect`", "seconds", "MB"], rows))
+    rows = [
+        [
+            f"{each[0].snr_db:g}",
+            *(spread([p.rates[key].ber for p in each], ".1e") for key in ("tree", "mmse")),
+        ]
+        for each in zip(*curves, strict=True)
+    ]
+    report("medium", ["SNR, dB", *NAMES[:2]], rows)
+
+
+def captures():
+    rows = []
+    for path in sorted((DATA / "captures").glob("*.npz")):
+        with tempfile.TemporaryDirectory() as folder:
+            result, *_ = unbraid(f"detect --input {path} --output out.npz --qam 16", folder)
+            found = np.load(f"{folder}/out.npz")["symbols"]
+        given, unit = np.load(path), mean_power(16) ** 0.5
+        white = np.linalg.inv(np.linalg.cholesky(given["noise_covariance"]))
+        y = white @ given["y"][..., None]
+        channels = np.broadcast_to(white @ given["H"] / unit, (*y.shape[:-1], 2))
+        ml = (
+            exhaustive(channels.reshape(-1, 8, 2), y.reshape(-1, 8), 16).reshape(found.shape) / unit
+        )
+        rates = (f"{np.mean(np.abs(each - given['sent']) > 0.1):.4f}" for each in (found, ml))
+        rows.append([f"`{path.name}`", *rates, len(result["warnings"]), result["rtl_mismatches"]])
+    report("captures", ["file", "receiver", "exhaustive ML", "warnings", "mismatches"], rows)
+
+
+def coded():
+    code = get_ldpc_code_params(
+        files("commpy") / "channelcoding/designs/ldpc/wimax/1440.720.txt", True
+    )
+    preset, snrs, blocks, length = "mimo-4x4-64qam", np.arange(14, 20.1, 0.75), 40, code["n_vnodes"]
+    rates = np.zeros((len(SEEDS), len(snrs), len(NAMES)))
+    for seed, point in np.ndindex(rates.shape[:2]):
+        vectors = draw(preset, 16, 0.7, snrs[point], blocks * length // 16, SEEDS[seed])
+        for k, llr in enumerate(all_llrs(preset, 16, vectors)):
+            # The code is linear, so the bits that were sent can serve as a scrambled word of zeros.
+            # The decoder divides by each LLR, and takes positive ones for 0.
+            zeros = ((2.0 * bits_of(vectors.sent, 16) - 1) * np.where(llr, llr, -1e-3)).ravel()
+            decoded, _ = ldpc_bp_decode(zeros, code, "SPA", 25)
+            rates[seed, point, k] = decoded.any(axis=0).mean()
+    figure, ((axis,),) = new_figure(height=4)
+    pooled = rates.mean(axis=0).T
+    plot(axis, snrs, np.where(pooled > 0, pooled, np.nan))
+    axis.set(xlabel="SNR, dB", ylabel="block error rate", yscale="log")
+    axis.legend(frameon=False)
+    save_plot(figure, "coded")
+
+    def needed(curve):
+        last = np.flatnonzero(curve > 0.1)[-1]
+        return np.interp(0.1, curve[[last + 1, last]], snrs[[last + 1, last]])
+
+    rows = [
+        [name, spread([needed(each) for each in rates[..., k]], ".1f")]
+        for k, name in enumerate(NAMES)
+    ]
+    report("coded", ["LLRs", "SNR for 10% of blocks wrong, dB"], rows)
 
 
 if __name__ == "__main__":
-    run_parts(million, gap, kbest, soft)
+    run_parts(captures, information, weak, hard, medium, coded)

@@ -44,28 +44,33 @@ def square(
             target[:point], target.shift_right(point) - Cat(1, index).as_signed()
         ).as_signed()
 
-    def size(product: Value) -> Value:
-        """With one more bit, which tells whether it is beyond the knee."""
-        above, bits = product[low + RESIDUAL.width :], rank(product)[low : low + RESIDUAL.width]
-        bits |= Mux(above.any() & ~above.all(), TOO_LARGE, 0)
-        return Cat(bits, bits[TABLE_BITS:].any())
+    def mismatches(product: Value) -> Value:
+        """Whether the bits above the size differ from the sign, in groups that one LUT serves."""
+        above = rank(product)[low + RESIDUAL.width :]
+        return Cat(above[k : k + 3].any() for k in range(0, len(above), 3))
 
-    def squared(size: Value, near: Value) -> Value:
-        split = TABLE_BITS - 1
-        tangent = Cat(size[:split], lookup(size[split:-1], _TANGENT, RESIDUAL.width - split))
-        return Cat(near[:COST_FRACTION], Mux(size[-1], tangent, near[COST_FRACTION:]))
+    def coarse(size: Value, too_large: Value) -> Value:
+        """The size's bits from just below the knee, and whether it is beyond the knee."""
+        bits = size | Mux(too_large.any(), TOO_LARGE, 0)
+        return Cat(bits[TABLE_BITS - 1 :], bits[TABLE_BITS:].any())
 
-    away = pipe.step("residual", residual, target, index)
-    sized = pipe.step("size", size, multiply(pipe, "residual", away, gain))
-    near = read_table(
-        pipe, "square", SQUARE[: 1 << TABLE_BITS], sized[:TABLE_BITS], registered=False
-    )
-    return pipe.step("square", squared, sized, near)
+    def squared(size: Value, coarse: Value, near: Value) -> Value:
+        tangent = Cat(size[: TABLE_BITS - 1], lookup(coarse[:-1], _TANGENT, len(coarse) - 1))
+        return Cat(near[:COST_FRACTION], Mux(coarse[-1], tangent, near[COST_FRACTION:]))
+
+    # Multipliers lie far from their lanes, so each stage has little logic and time for its wires.
+    product = multiply(pipe, "residual", pipe.step("residual", residual, target, index), gain)
+    size = pipe.step("size", lambda code: rank(code)[low : low + RESIDUAL.width], product)
+    far = pipe.step("coarse", coarse, size, pipe.step("too_large", mismatches, product))
+    near = read_table(pipe, "square", SQUARE[: 1 << TABLE_BITS], size[:TABLE_BITS])
+    return pipe.step("square", squared, size, far, near)
 
 
 def bonus(pipe: Pipeline, config: MimoReceiverConfig, size: Staged, index: Staged) -> Staged:
-    table = config.bonus[:, : 1 << config.per_axis - 1]
-    return read_table(pipe, "bonus", table, size, index.map(rank))
+    """A stream that is not in use has QPSK's, so two bits tell the constellation."""
+    kind = pipe.step("kind", lambda size: (size - size.any())[:2], size)
+    table = config.bonus[1:, : 1 << config.per_axis - 1]
+    return read_table(pipe, "bonus", table, kind, pipe.step("rank", rank, index))
 
 
 def total(

@@ -54,21 +54,27 @@ def _least_of_group(pipe: Pipeline, margins: list[Staged], changes: list[Staged]
     pairs = list(itertools.combinations(range(GROUP), 2))
     compared = pipe.step("compared", lambda *m: Cat(m[b] < m[a] for a, b in pairs), *margins)
 
-    def pick(compared: Value, *changed: Value) -> Value:
-        later_wins = dict(zip(pairs, compared, strict=True))
-        low, high = (changed[k + 1] & (~changed[k] | later_wins[k, k + 1]) for k in (0, 2))
-        across = choose(Cat(low, high), [later_wins[a, b] for b in (2, 3) for a in (0, 1)])
-        upper = (changed[2] | changed[3]) & (~(changed[0] | changed[1]) | across)
-        return Cat(Mux(upper, high, low), upper, ~Cat(changed).any())
+    def halves(compared: Value, *changed: Value) -> Value:
+        """For each half of the group: whether its later lane wins, and whether either changed."""
+        wins = (changed[k + 1] & (~changed[k] | compared[pairs.index((k, k + 1))]) for k in (0, 2))
+        return Cat(*wins, changed[0] | changed[1], changed[2] | changed[3])
+
+    def pick(compared: Value, halves: Value) -> Value:
+        low, high, any_low, any_high = halves
+        across = choose(halves[:2], [compared[pairs.index((a, b))] for b in (2, 3) for a in (0, 1)])
+        upper = any_high & (~any_low | across)
+        return Cat(Mux(upper, high, low), upper, ~(any_low | any_high))
 
     def picked(pick: Value, *margins: Value) -> Value:
         return Mux(pick[2], MARGIN.highest, choose(pick[:2], margins))
 
-    picks = [
-        pipe.step("pick", pick, compared, *(each[bit] for each in changes))
-        for bit in range(len(changes[0].value))
-    ]
-    return [pipe.step("rival", picked, each, *margins) for each in picks]
+    found = []
+    for bit in range(len(changes[0].value)):
+        halved = pipe.step("halves", halves, compared, *(each[bit] for each in changes))
+        found.append(
+            pipe.step("rival", picked, pipe.step("pick", pick, compared, halved), *margins)
+        )
+    return found
 
 
 def least_in_time(pipe: Pipeline, name: str, new: Staged) -> Staged:

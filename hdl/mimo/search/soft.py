@@ -46,7 +46,7 @@ def soft_outputs(
         exponent, _ = clip(pipe, "bound", pipe.step("bound", operator.add, snr, reach), BOUND_INDEX)
         bound = read_table(pipe, "bound", BOUNDS, exponent)
         rival = pipe.step("rival", lesser, select(pipe, "rival", axis, rivals[bit::most]), bound)
-        agrees = pipe.wire("agrees", operator.eq, won[bit], linear["nearest"][bit])
+        agrees = pipe.step("agrees", operator.eq, won[bit], linear["nearest"][bit])
         toward = pipe.step("linear", _signed, linear["margins"][bit], agrees)
         vouched = pipe.step(
             "vouched",
