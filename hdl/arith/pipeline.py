@@ -75,9 +75,10 @@ class Pipeline:
     that is made of inputs alone: a folded block has `interval` clocks to work through its operands.
     """
 
-    def __init__(self, m: Module, interval: int = 1) -> None:
+    def __init__(self, m: Module, interval: int = 1, *, reset_less: bool = False) -> None:
         self.m = m
         self.interval = interval
+        self._reset_less = reset_less
         self._valid = [Signal(name="valid")]
         self._phase = Staged(Signal(range(interval + 1), name="phase"), 0, "phase", held=False)
         self._numbers = itertools.count()
@@ -89,8 +90,11 @@ class Pipeline:
 
         Its stage 0 is the clock in which `start` is high. Its items may last longer than
         `interval`; a held value then stays for as long as its item does.
+
+        A reset does not reach it, which spares a wire across the chip. Its items run to their end,
+        and only the `valid` of the core's own pipeline lets a result out.
         """
-        branch = Pipeline(Module(), interval)
+        branch = Pipeline(Module(), interval, reset_less=True)
         self.m.submodules[name] = branch.m
         branch.m.d.comb += branch.valid(0).value.eq(start)
         self._branches.append(branch)
@@ -103,7 +107,7 @@ class Pipeline:
     def valid(self, stage: int) -> Staged:
         """High for the first clock that an item spends in `stage`."""
         while len(self._valid) <= stage:
-            later = Signal(name=f"valid_{len(self._valid)}")
+            later = Signal(name=f"valid_{len(self._valid)}", reset_less=self._reset_less)
             self._loads.append((None, later.eq(self._valid[-1])))
             self._valid.append(later)
         return Staged(self._valid[stage], stage, "valid", held=False)
@@ -160,7 +164,9 @@ class Pipeline:
         """Add the stages to the module. Until now they wait, so that one made inside an `m.If`
         does not take on its condition."""
         m, phase = self.m, self._phase.value
-        following = Signal.like(phase, init=self.interval, name="phase_following")
+        following = Signal.like(
+            phase, init=self.interval, name="phase_following", reset_less=self._reset_less
+        )
         m.d.comb += phase.eq(Mux(self._valid[0], 0, following))
         m.d.sync += following.eq(Mux(self._valid[0], 1, following + (following != self.interval)))
         for enable, load in self._loads:

@@ -71,6 +71,8 @@ class Admission(wiring.Component):
 class Spacer(wiring.Component):
     """Keeps flagged items `clocks` apart. The first item after a reset counts as flagged.
 
+    The count runs on through a reset, as does the work that it makes room for.
+
     flagged: the item on offer has its flag set. It must `wait` if the last such item is too recent.
     entered: a flagged item was let in a clock ago. The next slot must be at least a clock later.
     """
@@ -87,8 +89,8 @@ class Spacer(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         # The count ends at -1, so that its sign bit is all that the handshake waits for.
-        remaining = Signal(range(-1, self._clocks), init=-1)
-        m.d.comb += self.wait.eq(self.flagged & ~remaining[-1])
+        remaining = Signal(range(-1, self._clocks), init=-1, reset_less=True)
+        m.d.comb += self.wait.eq((self.flagged | self.first) & ~remaining[-1])
         with m.If(self.entered):
             m.d.sync += [remaining.eq(self._clocks - 3), self.first.eq(0)]
         with m.Elif(~remaining[-1]):

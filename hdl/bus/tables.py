@@ -97,6 +97,9 @@ class Tables:
     def connect(self, write: Any, admission: Admission) -> None:
         """Serve `write`, once the datapath has made its fetches."""
         m = self._pipe.m
+        if not self._ports:
+            m.d.comb += write.ready.eq(1)
+            return
         busy, waiting, staged = (
             Signal(name=f"commit_{name}", reset_less=True) for name in ("busy", "waiting", "staged")
         )

@@ -56,9 +56,9 @@ def clocks():
 def sweeps():
     rows = []
     for line in (
-        "detect --vectors 20000",
-        "detect --vectors 200000",
-        "detect --vectors 200000 --jobs 2",
+        "detect --precision 9 --vectors 20000",
+        "detect --precision 9 --vectors 200000",
+        "detect --precision 9 --vectors 200000 --jobs 2",
         "reach --csi perfect --lengths 50:300:50 --jobs 2",
         "reach --csi perfect --lengths 5:300:5 --jobs 2",
     ):

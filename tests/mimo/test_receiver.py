@@ -2,6 +2,7 @@
 
 import itertools
 
+import numpy as np
 import pytest
 
 from unbraid.boards.bench import measure_items_per_clock
@@ -25,6 +26,13 @@ UNUSUAL = {
 @pytest.mark.parametrize("name", CONFIGS)
 def test_rtl_matches_model(name):
     verify(CONFIGS[name], items=240)
+
+
+def test_rtl_lets_a_channel_that_a_reset_cut_off_run_its_time():
+    config = CONFIGS["hard"]
+    script = config.stimulus(np.random.default_rng(5), 40)
+    script[0].codes["new_channel"] = (np.arange(20) > 0) * 1  # The reset makes the first one new.
+    verify(config, script)
 
 
 @pytest.mark.system

@@ -74,7 +74,8 @@ def factor(
     """Fill `coefficients` for every item that brings a channel."""
     period, work = channel_interval(config), list_work(config)
     # The loader starts a clock late, so that a register drives the enables of all of H.
-    new, count = Signal(name="new_channel"), Signal(BANK_BITS, name="channels")
+    new = Signal(name="new_channel", reset_less=True)
+    count = Signal(BANK_BITS, name="channels", reset_less=True)
     pipe.m.d.sync += new.eq(pipe.valid(0).value & item["new_channel"].value)
     with pipe.m.If(new):
         pipe.m.d.sync += count.eq(count + 1)

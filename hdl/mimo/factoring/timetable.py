@@ -19,6 +19,11 @@ BANK_BITS = 6
 ISSUE_STAGES = 4
 
 
+def _register(name: str, shape: int | range = 1) -> Signal:
+    """The timetable runs on through a reset. Channels under way are finished, and never used."""
+    return Signal(shape, name=name, reset_less=True)
+
+
 @dataclass(eq=False)
 class Task:
     """`beats` clocks of a unit's work, which need the results of the tasks that it comes `after`.
@@ -54,9 +59,9 @@ class Unit:
     @classmethod
     def make(cls, parent: Pipeline, name: str, tasks: Sequence[Task]) -> "Unit":
         def port(label: str, shape: int | range, *, held: bool = False) -> Staged:
-            return Staged(Signal(shape, name=f"{name}_{label}"), 0, label, held)
+            return Staged(_register(f"{name}_{label}", shape), 0, label, held)
 
-        start, beats = Signal(name=f"{name}_start"), [task.beats for task in tasks]
+        start, beats = _register(f"{name}_start"), [task.beats for task in tasks]
         number = port("number", range(max(len(tasks), 2)), held=True)
         bank, beat = port("bank", BANK_BITS, held=True), port("beat", range(max(*beats, 2)))
         pipe = parent.branch(name, min(beats), start)
@@ -134,15 +139,15 @@ def run(
     """Drive the units. A pulse on `loaded` puts a channel down for the next period, whose clock 0
     reaches the units at most a period and `ISSUE_STAGES` clocks after that pulse."""
     m, period = pipe.m, table.period
-    count = Signal(range(period), name="clock")
-    clock, ending = Staged(count, 0, "clock", held=False), Signal(name="ending")
+    count = _register("clock", range(period))
+    clock, ending = Staged(count, 0, "clock", held=False), _register("ending")
     m.d.sync += [ending.eq(count == period - 2), count.eq(count + 1)]
     with m.If(ending):
         m.d.sync += count.eq(0)
 
     # Each is a flag, then a bank. The first waits for a period; the others are that many old.
     ages = 1 + max(table.starts.values()) // period
-    waiting, *jobs = (Signal(1 + BANK_BITS, name=f"job_{k}") for k in range(1 + ages))
+    waiting, *jobs = (_register(f"job_{k}", 1 + BANK_BITS) for k in range(1 + ages))
     with m.If(pipe.delay(Staged(ending, 0, "ending", held=False), 2).value):
         m.d.sync += [a.eq(b) for a, b in zip(jobs, [waiting, *jobs], strict=False)]
         m.d.sync += waiting[0].eq(0)

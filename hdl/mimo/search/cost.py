@@ -22,11 +22,20 @@ def rank(index: Value) -> Value:
     return index[:-1] ^ index[-1].replicate(len(index) - 1)
 
 
-def nearest(config: MimoReceiverConfig, target: Value, highest: Value) -> Value:
-    """The index of the nearest amplitude. `highest` is the constellation's highest index."""
-    free, shape = target.shift_right(config.precision + 1), index_shape(config)
+def locate(config: MimoReceiverConfig, target: Value, highest: Value) -> Value:
+    """The rank and sign of the nearest odd integer, and whether it lies beyond the constellation,
+    whose highest index is `highest`."""
+    free = target.shift_right(config.precision + 1)
     beyond = (rank(free) & ~cast(highest, Shape(len(free) - 1))).any()
-    return cast(Mux(beyond, cast(highest, shape) ^ free[-1].replicate(shape.width), free), shape)
+    return Cat(rank(free)[: config.per_axis - 1], free[-1], beyond)
+
+
+def nearest(config: MimoReceiverConfig, located: Value, highest: Value) -> Value:
+    """The index of the nearest amplitude."""
+    size, negative, beyond = located[:-2], located[-2], located[-1]
+    return cast(
+        Mux(beyond, highest, size) ^ negative.replicate(config.per_axis), index_shape(config)
+    )
 
 
 def index_shape(config: MimoReceiverConfig) -> Shape:

@@ -27,6 +27,7 @@ def find_best(
     ]
     distances = [lane.distance for lane in lanes]
     distance, number = best_lane(vectors, list(map(Candidate, distances, numbers)))
+    number = vectors.delay(number, number.stage + 2)  # The paths' RAMs may be far away.
     candidates = []
     if levels.config.soft:
         paths = _in_stream_order(levels, _by_level(levels, lanes, number.stage - 1))

@@ -85,18 +85,18 @@ def _cancelled(
 def _decide(levels: Levels, level: int, targets: list[Complex], descents: list[_Descent]) -> None:
     """Add each lane's nearest point to its descent."""
     pipe, config, stage = levels.pipe, levels.config, targets[0].stage
-    size, gain = levels.size(level, stage - 1), levels.gain(level, stage + 1 + cost.GAIN_STAGE)
+    size, gain = levels.size(level, stage - 1), levels.gain(level, stage + 2 + cost.GAIN_STAGE)
     highest = read_table(pipe, "highest", config.axis.half - 1, size)
+    locate, nearest = partial(cost.locate, config), partial(cost.nearest, config)
 
-    def digits(target: Value, highest: Value) -> Value:
-        return cancel.digits_of(config, cost.nearest(config, target, highest))
+    def digits(located: Value, highest: Value) -> Value:
+        return cancel.digits_of(config, nearest(located, highest))
 
     for target, lane in zip(targets, descents, strict=True):
-        point = Complex(
-            *(pipe.step("index", partial(cost.nearest, config), x, highest) for x in target)
-        )
+        located = [pipe.step("located", locate, part, highest) for part in target]
+        point = Complex(*(pipe.step("index", nearest, each, highest) for each in located))
         lane.indices.append(point)
-        lane.digits.append(Complex(*(pipe.step("digits", digits, x, highest) for x in target)))
+        lane.digits.append(Complex(*(pipe.step("digits", digits, x, highest) for x in located)))
         for part, index in zip(target, point, strict=True):
             lane.costs += [
                 cost.square(pipe, config, part, index, gain),
