@@ -2,12 +2,14 @@
 
 import itertools
 
-import numpy as np
 import pytest
+from amaranth import ResetInserter, Signal
+from amaranth.sim import Simulator
 
 from unbraid.boards.bench import measure_items_per_clock
 from unbraid.golden.errors import InputError
 from unbraid.golden.mimo.receiver import MimoReceiverConfig
+from unbraid.hdl.bus.flow import Spacer
 from unbraid.hdl.catalog import PRESETS, build_core
 from unbraid.sim.testbench import verify
 
@@ -28,11 +30,24 @@ def test_rtl_matches_model(name):
     verify(CONFIGS[name], items=240)
 
 
-def test_rtl_lets_a_channel_that_a_reset_cut_off_run_its_time():
-    config = CONFIGS["hard"]
-    script = config.stimulus(np.random.default_rng(5), 40)
-    script[0].codes["new_channel"] = (np.arange(20) > 0) * 1  # The reset makes the first one new.
-    verify(config, script)
+def test_spacing_holds_across_a_reset_for_a_first_item_without_its_flag():
+    spacer, reset = Spacer(10), Signal()
+
+    async def bench(ctx):
+        for pulse in (spacer.entered, reset):
+            ctx.set(pulse, 1)
+            await ctx.tick()
+            ctx.set(pulse, 0)
+        waits = []
+        for _ in range(9):  # From the third clock after the item was let in.
+            waits.append(ctx.get(spacer.wait))
+            await ctx.tick()
+        assert waits == [1] * 7 + [0] * 2
+
+    simulator = Simulator(ResetInserter(reset)(spacer))
+    simulator.add_clock(1e-8)
+    simulator.add_testbench(bench)
+    simulator.run()
 
 
 @pytest.mark.system

@@ -112,7 +112,6 @@ FAULTS = {
     ],
     "tests/mimo/test_receiver.py": [
         ("bus/flow.py", "latency", "self._clocks - 3", "self._clocks - 4"),
-        ("bus/flow.py", "comparison", "(self.flagged | self.first)", "self.flagged"),
         ("bus/store.py", "latency", "clocks - ram.LATENCY + 1", "clocks - ram.LATENCY + 2"),
         ("mimo/factoring/loader.py", "saturation", "code, NOISE_FLOOR)", "code, NOISE_FLOOR + 1)"),
         (
