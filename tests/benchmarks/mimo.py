@@ -6,8 +6,9 @@ from importlib.resources import files
 
 import numpy as np
 from command import DATA, run_parts, unbraid
-from commpy.channelcoding.ldpc import get_ldpc_code_params, ldpc_bp_decode
+from commpy.channelcoding.ldpc import ldpc_bp_decode
 from manual import publish, save_plot, table
+from scipy.sparse import csc_matrix
 from tree import crossing
 
 from unbraid.cli.report import new_figure
@@ -187,10 +188,20 @@ def captures():
     report("captures", ["file", "receiver", "exhaustive ML", "warnings", "mismatches"], rows)
 
 
-def coded():
-    code = get_ldpc_code_params(
-        files("commpy") / "channelcoding/designs/ldpc/wimax/1440.720.txt", True
+def wimax_code():
+    """As commpy's decoder takes it. Its own reader of this file fails under numpy 2.4."""
+    lines = (
+        (files("commpy") / "channelcoding/designs/ldpc/wimax/1440.720.txt").read_text().splitlines()
     )
+    bits, checks = map(int, lines[0].split())
+    matrix = np.zeros((1 + checks, bits), np.int8)
+    for bit, line in enumerate(lines[4 : 4 + bits]):
+        matrix[list(map(int, line.split())), bit] = 1  # Checks count from 1.
+    return {"n_vnodes": bits, "parity_check_matrix": csc_matrix(matrix[1:])}
+
+
+def coded():
+    code = wimax_code()
     preset, snrs, blocks, length = "mimo-4x4-64qam", np.arange(14, 20.1, 0.75), 40, code["n_vnodes"]
     rates = np.zeros((len(SEEDS), len(snrs), len(NAMES)))
     for seed, point in np.ndindex(rates.shape[:2]):
