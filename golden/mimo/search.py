@@ -5,7 +5,7 @@ it takes the nearest point at every level. Candidates never compete on the way, 
 and nothing is sorted. Complex numbers here have a last axis of (re, im).
 
 A level's *target* is what its stream would be if there were no noise and the levels above were
-right. Targets are summed modulo four times the largest constellation's width. That saves the seven
+right. Targets are summed modulo twice the largest constellation's width. That saves the seven
 bits by which a term can exceed the sum when one stream is 40 dB weaker than another. It does no
 harm, because only a candidate that is already far off can move a target that far.
 """
@@ -41,6 +41,7 @@ ESTIMATE_FRACTION = 4
 GUARD_BITS = 2
 """A coupling with its half step has this many more fraction bits than a target."""
 LARGEST_DIGIT = 7
+"""The largest amplitude whose product with a coupling is a single term."""
 _bounds = 2 ** ((np.arange(BOUND_INDEX.highest + 1) - BOUND_OF_ONE) * STRENGTH.step)
 BOUNDS = MARGIN.quantize(_bounds - MARGIN.step / 2)[0]
 """Margins by their logarithms."""

@@ -62,6 +62,7 @@ class Store:
         """Gives the stage in which the word is written."""
         address = self._address(pipe, bank, indices)
         stage = max(enable.stage, word.stage, address.stage)
+        self.write_stage = stage
         self._write = [pipe.delay(each, stage).value for each in (enable, word, address)]
         return stage
 

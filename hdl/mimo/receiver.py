@@ -76,7 +76,7 @@ class MimoReceiver(Core[MimoReceiverConfig]):
             outputs = soft_outputs(levels.pipe, config, linear, rivals, best.path, trust)
         else:
             outputs = hard_outputs(vectors, config, best.path, about["sizes"].at(0))
-        coefficients.build((start + best.distance.stage) // self.spacing.clocks + 1)
+        coefficients.build(start + best.distance.stage, self.spacing.clocks)
         misfit = vectors.step("misfit", lambda distance: distance >= MISFIT, best.distance)
         return Result(_later(outputs, start), [_later(misfit, start)])
 

@@ -2,6 +2,7 @@
 
 import itertools
 
+import numpy as np
 import pytest
 from amaranth import ResetInserter, Signal
 from amaranth.sim import Simulator
@@ -28,6 +29,13 @@ UNUSUAL = {
 @pytest.mark.parametrize("name", CONFIGS)
 def test_rtl_matches_model(name):
     verify(CONFIGS[name], items=240)
+
+
+def test_rtl_keeps_a_channel_in_use_while_the_next_ones_come_as_fast_as_they_can():
+    config = CONFIGS["hard"]
+    script = config.stimulus(np.random.default_rng(5), 160)
+    script[0].codes["new_channel"] = (np.arange(80) % 40 > 10) * 1
+    verify(config, script[:1])
 
 
 def test_spacing_holds_across_a_reset_for_a_first_item_without_its_flag():

@@ -1,5 +1,7 @@
 """What factoring hands to the search, by bank and round."""
 
+import math
+
 from amaranth.lib import data
 
 from unbraid.golden.mimo.factoring import EXPONENT, FILTER
@@ -32,7 +34,13 @@ class Coefficients:
         coupling = pair_layout(shape_of(config.coupling))
         self.couplings = Store("coupling", coupling, rounds, config.streams)
 
-    def build(self, banks: int) -> None:
+    def build(self, last_read: int, period: int) -> None:
+        """Make the RAMs. A vector reads them up to `last_read` clocks after it came in.
+
+        A channel is in use until that long after the next one came. Channels come a `period` apart
+        or more, and the first that each of them stores is its strengths.
+        """
+        banks = 1 + math.ceil((last_read - self.strengths.write_stage) / period)
         weights = self.gains, self.unbias, self.clarities, self.strengths
         for store in (*self.filters, *weights, self.orders, self.exponents, self.couplings):
             store.build(banks)
