@@ -8,7 +8,9 @@ from amaranth import ResetInserter, Signal
 from amaranth.sim import Simulator
 
 from unbraid.boards.bench import measure_items_per_clock
+from unbraid.golden.core import Stream
 from unbraid.golden.errors import InputError
+from unbraid.golden.mimo.factoring import CHANNEL
 from unbraid.golden.mimo.receiver import MimoReceiverConfig
 from unbraid.hdl.bus.flow import Spacer
 from unbraid.hdl.catalog import PRESETS, build_core
@@ -36,6 +38,15 @@ def test_rtl_keeps_a_channel_in_use_while_the_next_ones_come_as_fast_as_they_can
     script = config.stimulus(np.random.default_rng(5), 160)
     script[0].codes["new_channel"] = (np.arange(80) % 40 > 10) * 1
     verify(config, script[:1])
+
+
+@pytest.mark.parametrize("name", ["deep", "hard"])
+def test_rtl_matches_model_on_channels_at_full_scale(name):
+    config, rng = CONFIGS[name], np.random.default_rng(6)
+    codes = config.interface.inputs.random(rng, 24) | {"new_channel": np.ones(24, int)}
+    codes["H"] = rng.choice([CHANNEL.lowest, CHANNEL.highest], codes["H"].shape)
+    codes["H"][:12, :, 0] = CHANNEL.lowest
+    verify(config, [Stream(codes)])
 
 
 def test_spacing_holds_across_a_reset_for_a_first_item_without_its_flag():

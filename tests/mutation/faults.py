@@ -113,6 +113,12 @@ FAULTS = {
     "tests/mimo/test_receiver.py": [
         ("bus/flow.py", "latency", "self._clocks - 3", "self._clocks - 4"),
         ("bus/store.py", "latency", "clocks - ram.LATENCY + 1", "clocks - ram.LATENCY + 2"),
+        (
+            "mimo/factoring/columns.py",
+            "saturation",
+            "unsigned(NORM.width + 2)",
+            "unsigned(NORM.width - 1)",
+        ),
         ("mimo/factoring/loader.py", "saturation", "code, NOISE_FLOOR)", "code, NOISE_FLOOR + 1)"),
         (
             "mimo/factoring/chooser.py",

@@ -139,7 +139,7 @@ class Shelf:
     def _power(self, pipe: Pipeline, rows: Complex, tag: Staged) -> Staged:
         """The squared norm with the own entry, which is right in the column's last beat."""
         squares = [multiply(pipe, "square", part, part) for part in rows]
-        term = pipe.step("square", lambda a, b: (a + b)[: NORM.width + 2], *squares)
+        term = pipe.step("square", lambda a, b: cast(a + b, unsigned(NORM.width + 2)), *squares)
         # Taking a pivot out never lengthens a column by much, so two more bits are enough.
         total = running_sum(pipe, "power", term)
         late = pipe.delay(tag, max(tag.stage, total.stage - 4))
