@@ -12,12 +12,18 @@ from unbraid.golden.errors import InputError
 
 
 class Family(ABC):
-    """resources: nextpnr's name for each of lut, ff, dsp and bram."""
+    """resources: nextpnr's name for each of lut, ff, dsp and bram.
+
+    file_options: nextpnr's options for the pins and the routed design.
+    hard_blocks: the cell types that the floorplanner can place.
+    """
 
     name: ClassVar[str]
     bitstream: ClassVar[str]
     synthesis_options: ClassVar[str]
+    file_options: ClassVar[tuple[str, ...]]
     resources: ClassVar[dict[str, str]]
+    hard_blocks: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def dividers(self, reference_mhz: float) -> dict[tuple[int, ...], float]:
@@ -34,8 +40,8 @@ class Family(ABC):
         """The fastest clock of the part's multipliers, whose insides nextpnr does not time."""
 
     @abstractmethod
-    def route_options(self, platform: Any) -> list[str]:
-        """nextpnr's options for the part, the pins and the routed design."""
+    def part_options(self, platform: Any) -> list[str]:
+        """nextpnr's options for the part."""
 
     @abstractmethod
     def pack_command(self) -> list[str]:
@@ -57,6 +63,8 @@ class Ecp5(Family):
     name = "ecp5"
     bitstream = "top.bit"
     synthesis_options = ""
+    file_options = ("--lpf", "top.lpf", "--textcfg", "top.config")
+    hard_blocks = ("MULT18X18D", "DP16KD")
     resources: ClassVar = {
         "lut": "TRELLIS_COMB",
         "ff": "TRELLIS_FF",
@@ -123,11 +131,11 @@ class Ecp5(Family):
         )
         return clock, locked
 
-    def route_options(self, platform: Any) -> list[str]:
+    def part_options(self, platform: Any) -> list[str]:
         return [
             platform._nextpnr_device_options[platform.device],
             *("--package", platform._nextpnr_package_options[platform.package].upper()),
-            *("--speed", platform.speed, "--lpf", "top.lpf", "--textcfg", "top.config"),
+            *("--speed", platform.speed),
         ]
 
     def pack_command(self) -> list[str]:
@@ -140,6 +148,7 @@ class Ice40(Family):
     name = "ice40"
     bitstream = "top.bin"
     synthesis_options = "-dsp"
+    file_options = ("--pcf", "top.pcf", "--asc", "top.asc")
     resources: ClassVar = {
         "lut": "ICESTORM_LC",
         "ff": "ICESTORM_LC",
@@ -179,10 +188,10 @@ class Ice40(Family):
         )
         return clock, locked
 
-    def route_options(self, platform: Any) -> list[str]:
+    def part_options(self, platform: Any) -> list[str]:
         return [
             platform._nextpnr_device_options[platform.device],
-            *("--package", platform.package.lower(), "--pcf", "top.pcf", "--asc", "top.asc"),
+            *("--package", platform.package.lower()),
         ]
 
     def pack_command(self) -> list[str]:

@@ -5,6 +5,7 @@ import re
 import shutil
 from collections import Counter
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from amaranth.lib import wiring
 
 from unbraid.boards.board import Board
 from unbraid.boards.chip import Chip
+from unbraid.boards.floorplan import DoesNotFit, place_hard_blocks
 from unbraid.boards.tools import check_tool, run_tool
 from unbraid.golden.errors import ToolError, require_integer, require_number
 from unbraid.hdl.preset import Preset
@@ -80,8 +82,11 @@ def route(
     synthesize(Chip(make_design(), board, clock_mhz, loaded=loaded), board, folder, time_limit)
 
     progress("Synthesis, then place and route", 1, 2)
-    command = [f"nextpnr-{family.name}", *family.route_options(platform), "--json", "top.json"]
-    command += ["--placer", preset.placer, "--seed", str(seed)]
+    if preset.floorplan and family.hard_blocks:
+        with suppress(DoesNotFit):  # nextpnr's error names every shortage, of logic too.
+            place_hard_blocks(folder / "top.json", folder / "top.json", board, seed)
+    command = [f"nextpnr-{family.name}", *family.part_options(platform), *family.file_options]
+    command += ["--json", "top.json", "--placer", preset.placer, "--seed", str(seed)]
     command += ["--timing-allow-fail", "--report", "report.json"]
     succeeded, log = run_tool([*command, "--log", "nextpnr.log"], folder, time_limit)
     if not succeeded:

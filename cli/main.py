@@ -8,13 +8,24 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from unbraid.cli import bench, build, detect, docsis, export, listing, reach, table, vector
+from unbraid.cli import (
+    bench,
+    build,
+    detect,
+    docsis,
+    export,
+    floorplan,
+    listing,
+    reach,
+    table,
+    vector,
+)
 from unbraid.cli.output import warn
 from unbraid.golden.errors import InputError, ToolError
 
 __all__ = ["main"]
 
-COMMANDS = (vector, reach, detect, docsis, listing, bench, export, table, build)
+COMMANDS = (vector, reach, detect, docsis, listing, bench, export, table, floorplan, build)
 
 FAILED = 1
 BAD_INPUT = 2

@@ -16,6 +16,7 @@ class Preset:
     board: the board that it is sized for.
     shrink: for "logic", "dsp" and "bram", the change that saves it, as in "raise fold".
     placer: nextpnr's placer for it. "static" finds much shorter wires for a large design.
+    floorplan: whether `unbraid.boards.floorplan` places its multipliers and RAM blocks first.
     """
 
     name: str
@@ -26,3 +27,4 @@ class Preset:
     shrink: dict[str, str]
     board: str = "ulx3s-85f"
     placer: str = "heap"
+    floorplan: bool = False

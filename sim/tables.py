@@ -15,6 +15,7 @@ from unbraid.golden.mimo.preprocess import check_channels, factor_channels
 from unbraid.golden.record import Batch, batch_length
 from unbraid.golden.table_stream import ROW_BITS, table_words
 from unbraid.golden.vectoring.design import design_precoder
+from unbraid.golden.vectoring.grouped import GroupedPrecoderConfig
 from unbraid.golden.vectoring.matrix import MatrixConfig
 from unbraid.golden.vectoring.spectrum import from_db
 from unbraid.golden.vectoring.upstream import design_canceller
@@ -61,9 +62,13 @@ def make_table(
             "only the tables of the precoder-, matrix- and detector- presets come from a channel"
         )
     codes = config.interface.table("tones").record.quantize(values)[0]
-    group = getattr(config, "tone_group", 1)
     words = table_words(config, "tones", codes, first_row + np.arange(batch_length(codes)))
-    return MadeTable(words, first_row + np.arange(batch_length(loading)) // group, loading, legacy)
+    rows = first_row + np.arange(batch_length(loading)) // _tones_per_row(config)
+    return MadeTable(words, rows, loading, legacy)
+
+
+def _tones_per_row(config: CoreConfig) -> int:
+    return config.tone_group if isinstance(config, GroupedPrecoderConfig) else 1
 
 
 def _for_cable(
@@ -80,7 +85,7 @@ def _for_cable(
         spare >= 0,
         f"the channel has {lines} lines and the core {config.lines}: use --set lines={lines}",
     )
-    _require_room(config, first_row, -(-medium.tones // getattr(config, "tone_group", 1)))
+    _require_room(config, first_row, -(-medium.tones // _tones_per_row(config)))
     # A canceller mixes the receivers' samples, so they must keep the proportions that H has.
     scale = np.full(lines, medium.scale.min()) if upstream else medium.scale
     ratio = scale / medium.scale

@@ -32,7 +32,7 @@ def check_channel(channel: ArrayLike, name: str = "the channel") -> Array:
 
 def among(channel: Array, lines: Array) -> Array:
     """The channel with a zero row and column for each line that `lines` (tone, line) leaves out."""
-    return channel * (lines[:, :, None] & lines[:, None, :])
+    return channel * (lines[..., :, None] & lines[..., None, :])
 
 
 def live_lines(channel: Array) -> Array:

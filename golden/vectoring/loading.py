@@ -58,6 +58,11 @@ class Loading:
         better = dataclasses.replace(other, table=select(other.table, wins), **arrays)
         return self.merged(tones[wins], better)
 
+    def spread(self, tone_group: int, tones: int) -> Self:
+        """The loading of `tones` tones, if each `tone_group` of them share one of these rows."""
+        arrays = {k: each.repeat(tone_group, axis=0)[:tones] for k, each in self._by_tone().items()}
+        return dataclasses.replace(self, tone_group=tone_group, **arrays)
+
     def _by_tone(self) -> dict[str, Any]:
         return {name: array for name, array in vars(self).items() if isinstance(array, np.ndarray)}
 

@@ -56,6 +56,8 @@ class PrecoderConfig(CoreConfig):
     feedback: Format = Format(11, 6)
     output: Format = Format(16, 13)
 
+    lattice = LATTICE
+
     def __post_init__(self) -> None:
         require_integer("lines", self.lines, 2, MAX_LINES)
         require_integer("tones", self.tones, 1, MAX_TONES)

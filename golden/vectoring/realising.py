@@ -11,7 +11,7 @@ from unbraid.golden.vectoring.constellation import FOLDED_POWER, POWER
 from unbraid.golden.vectoring.folded import folded_covariance
 from unbraid.golden.vectoring.grouped import COARSE, SHIFT, GroupedPrecoderConfig
 from unbraid.golden.vectoring.loading import Loading
-from unbraid.golden.vectoring.precoder import LATTICE, PrecoderConfig, feedback_row
+from unbraid.golden.vectoring.precoder import PrecoderConfig, feedback_row
 from unbraid.golden.vectoring.triangles import invert_unit_lower, squared, unit_lower
 
 AnyPrecoder = PrecoderConfig | GroupedPrecoderConfig
@@ -102,10 +102,9 @@ def realise(config: AnyPrecoder, plan: Batch, cable: Cable, partial: bool) -> tu
         snr=(POWER[bits] / np.where(used, error, 1))[rows, position],
         exact=np.take_along_axis(exact, position[:, None], axis=2),
     )
-    lattice = config.lattice if isinstance(config, GroupedPrecoderConfig) else LATTICE
     reach = np.abs(coupling.view(float)).sum(axis=2).max(axis=1)
     largest = np.abs(matrix.view(float)).max(axis=(1, 2))
-    return loading, (largest <= config.coefficient.limit) & (reach < lattice.limit - 1)
+    return loading, (largest <= config.coefficient.limit) & (reach < config.lattice.limit - 1)
 
 
 def _rounded_triangle(config: AnyPrecoder, couplings: Array, inverse: Array) -> Batch:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from unbraid.golden.fixed import Array
-from unbraid.golden.vectoring.channel import live_lines
+from unbraid.golden.vectoring.channel import among, live_lines
 from unbraid.golden.vectoring.loading import Loading
 from unbraid.golden.vectoring.triangles import squared
 
@@ -30,11 +30,11 @@ class Shared:
 
     def by_tone(self, loading: Loading, tones: int) -> Loading:
         """The groups' loading, with the table as it is and all else for each tone."""
-        size = self.factor.shape[1]
-        arrays = {name: array.repeat(size, axis=0) for name, array in loading._by_tone().items()}
-        arrays["gain"] = arrays["gain"] / self.factor.reshape(-1, self.factor.shape[2])
-        cut = {name: array[:tones] for name, array in arrays.items()}
-        return dataclasses.replace(loading, tone_group=size, **cut)
+        _, size, lines = self.factor.shape
+        spread = loading.spread(size, tones)
+        return dataclasses.replace(
+            spread, gain=spread.gain / self.factor.reshape(-1, lines)[:tones]
+        )
 
 
 def share(channel: Array, noise: Array, limit: Array, size: int) -> Shared:
@@ -42,7 +42,7 @@ def share(channel: Array, noise: Array, limit: Array, size: int) -> Shared:
     members = np.minimum(np.arange(-(-len(channel) // size) * size), len(channel) - 1)
     members = members.reshape(-1, size)
     live = np.logical_and.reduce(live_lines(channel)[members], axis=1)
-    rows = channel[members] * (live[:, :, None] & live[:, None, :])[:, None]
+    rows = among(channel[members], live[:, None])
 
     def nearest_factor(common: Array) -> Array:
         power = squared(common).sum(axis=-1)

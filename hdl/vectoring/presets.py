@@ -60,9 +60,9 @@ PRESETS = [
         "Precoder with modulo, 4 lines, 4,096 tones in groups of 4, two tones a clock",
         GroupedPrecoderConfig(lines=4, tones=4096, tones_per_clock=2),
         item="tones",
-        clock_mhz=100,
+        clock_mhz=110,
         shrink=_GROUPED,
-        placer="static",
+        floorplan=True,
     ),
     Preset(
         "precoder-8x106a",
@@ -71,7 +71,7 @@ PRESETS = [
         item="tones",
         clock_mhz=100,
         shrink=_GROUPED,
-        placer="static",
+        floorplan=True,
     ),
     Preset(
         "precoder-small",

@@ -1,27 +1,19 @@
-"""How fast tables are designed and loaded, for docs/export.md."""
+"""How fast the coefficient design is in C, for docs/export.md."""
 
-import os
 import tempfile
 import time
 from pathlib import Path
 
-import cocotb
 import numpy as np
-from command import run_parts
 from compiled_design import CompiledDesign
-from manual import publish, publish_table
+from manual import publish_table
 from seeds import SEEDS, spread
 
 from unbraid.golden.vectoring.design import design_precoder
-from unbraid.hdl.bus.axi import AddressMap, AxiOptions
 from unbraid.hdl.catalog import PRESETS
-from unbraid.hdl.writer.modules import write_verilog
-from unbraid.sim.axi_driver import AxiDriver
-from unbraid.sim.driver import to_integers
 from unbraid.sim.links.vectoring.medium import make_medium
 from unbraid.sim.links.vectoring.scenario import Scenario
 from unbraid.sim.noise import gaussian
-from unbraid.sim.testbench import run_cocotb
 
 CONFIG = PRESETS["precoder-4x106a"].config
 CHANNELS = {
@@ -58,34 +50,5 @@ def in_c():
     publish_table("design-in-c", [*header, "% of rows within one code"], rows)
 
 
-@cocotb.test()
-async def whole_table(dut):
-    rng, interface = np.random.default_rng(1), CONFIG.interface
-    driver, rows = AxiDriver(dut, 100, AddressMap(CONFIG)), np.arange(CONFIG.tones)
-    await driver.reset()
-    writes = interface.encode_write(
-        "tones", interface.table("tones").record.random(rng, len(rows)), rows
-    )
-    items = interface.inputs.pack(interface.inputs.random(rng, 45_000))
-    trace = await driver.exchange(to_integers(items), to_integers(writes))
-    clocks = trace.written[-1]
-    Path(os.environ["RESULT_FILE"]).write_text(
-        f"{clocks} {np.searchsorted(trace.accepted, clocks)}"
-    )
-
-
-def loading():
-    top = AxiOptions(table_stream=True).wrap(CONFIG)
-    with tempfile.TemporaryDirectory() as scratch:
-        result, verilog = Path(scratch, "result"), write_verilog(top, "top")
-        run_cocotb(top, "coefficients", verilog=verilog, environment={"RESULT_FILE": str(result)})
-        clocks, items = map(int, result.read_text().split())
-    publish(
-        "table-load",
-        f"The stream loads all 2,048 rows of `precoder-4x106a` in {clocks:,} clocks, and "
-        f"{items:,} tones pass meanwhile\n(`python tests/benchmarks/coefficients.py loading`).",
-    )
-
-
 if __name__ == "__main__":
-    run_parts(in_c, loading)
+    in_c()

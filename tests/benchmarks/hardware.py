@@ -16,6 +16,7 @@ from types import SimpleNamespace
 
 from manual import publish_rows, table
 
+from unbraid.boards import floorplan
 from unbraid.boards.bench import Harness, bench
 from unbraid.boards.board import get_board
 from unbraid.boards.tools import check_tool
@@ -43,7 +44,9 @@ def ingredients(preset, design, seed=1):
             for tool in ("yosys", f"nextpnr-{family}")
         ]
     verilog = component_verilog(design, platform=SimpleNamespace(family=family))
-    return [verilog, *tools, f"{preset.board} {preset.clock_mhz} {preset.placer} {seed}"]
+    planner = sorted(Path(floorplan.__file__).parent.glob("*.py")) if preset.floorplan else []
+    settings = f"{preset.board} {preset.clock_mhz} {preset.placer} {seed}"
+    return [verilog, *tools, settings, *(path.read_text() for path in planner)]
 
 
 def measure(name, seed):
