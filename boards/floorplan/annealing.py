@@ -38,7 +38,7 @@ def assign_sites(
             now = cost[everyone, at]
             rise = cost[i, at] + cost[:, at[i]] - now - now[i] + 2 * weight[i] * distance[at[i], at]
             # With Gumbel noise, the least rise is a draw from the Boltzmann distribution.
-            j = np.argmin(rise + barred[i] - temperature * rng.gumbel(size=len(at)))
+            j = int(np.argmin(rise + barred[i] - temperature * rng.gumbel(size=len(at))))
             if j != i:
                 shift = distance[at[j]] - distance[at[i]]
                 cost[:blocks] += np.outer(weight[i, :blocks] - weight[j, :blocks], shift)
