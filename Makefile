@@ -1,7 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
-SOURCES := golden hdl sim boards cli
 PYTEST := $(BIN)/pytest --numprocesses auto --dist worksteal
 
 .PHONY: run setup test test-system lint mutate bench bitstreams exports figures clean
@@ -23,13 +22,10 @@ test: $(READY)
 test-system: $(READY)
 	$(PYTEST) -m system --junitxml build/junit-system.xml
 
-# mypy does not follow setuptools' package-dir mapping, so it reads a folder of links.
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	mkdir -p build/mypy/unbraid
-	for folder in $(SOURCES); do ln -sfn ../../../$$folder build/mypy/unbraid/$$folder; done
-	MYPYPATH=build/mypy $(BIN)/mypy --package unbraid
+	$(BIN)/mypy --package unbraid
 
 mutate: $(READY)
 	$(BIN)/python tests/mutation/mutate.py

@@ -20,8 +20,8 @@ from unbraid.golden.record import batch_length, select
 from unbraid.hdl.bus.axi import AxiOptions
 from unbraid.hdl.catalog import build_core
 from unbraid.hdl.preset import Preset
-from unbraid.sim.device import CompiledCore
-from unbraid.sim.progress import Progress, silent
+from unbraid.sim.engines.device import CompiledCore
+from unbraid.sim.sweeps.progress import Progress, silent
 
 __all__ = ["Benchmark", "bench"]
 

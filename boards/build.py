@@ -15,8 +15,8 @@ from unbraid.boards.flow import TIME_LIMIT, Routed, pack, route
 from unbraid.golden.errors import ToolError, require
 from unbraid.hdl.catalog import build_core
 from unbraid.hdl.preset import Preset
-from unbraid.sim.files import require_writable, write_files
-from unbraid.sim.progress import Progress, silent
+from unbraid.sim.formats.files import require_writable, write_files
+from unbraid.sim.sweeps.progress import Progress, silent
 
 __all__ = ["Built", "build", "program"]
 

@@ -10,7 +10,7 @@ from unbraid.boards.bridge.simulated import SimulatedPort
 from unbraid.golden.core import CoreConfig
 from unbraid.golden.errors import InputError
 from unbraid.hdl.catalog import PRESETS, get_preset
-from unbraid.sim.engine import Engine
+from unbraid.sim.engines.engine import Engine
 
 __all__ = ["board_engine"]
 

@@ -17,8 +17,8 @@ from unbraid.boards.floorplan import DoesNotFit, place_hard_blocks
 from unbraid.boards.tools import check_tool, run_tool
 from unbraid.golden.errors import ToolError, require_integer, require_number
 from unbraid.hdl.preset import Preset
-from unbraid.sim.cache import cached
-from unbraid.sim.progress import Progress
+from unbraid.sim.engines.cache import cached
+from unbraid.sim.sweeps.progress import Progress
 
 TIME_LIMIT = 1800.0
 # On a few netlists, Yosys 0.71's default mapper trips an assertion of its own, or joins bit 3 of a

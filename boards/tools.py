@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from unbraid.golden.errors import ToolError
-from unbraid.sim.cache import cached
+from unbraid.sim.engines.cache import cached
 
 
 def find_tool(name: str) -> str:

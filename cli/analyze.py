@@ -13,7 +13,7 @@ from unbraid.cli.output import print_grid, print_json, warn
 from unbraid.golden.docsis.metrics import require_symbol_rate
 from unbraid.golden.errors import require
 from unbraid.golden.fixed import to_parts
-from unbraid.sim.files import require_writable
+from unbraid.sim.formats.files import require_writable
 
 
 def register(actions: Any) -> argparse.ArgumentParser:

@@ -10,8 +10,8 @@ from pathlib import Path
 from unbraid.cli.modems import Finding, Ofdma, Record
 from unbraid.golden.docsis.metrics import Analysis
 from unbraid.golden.docsis.ofdma import OfdmaAnalysis
-from unbraid.sim.files import replacing
-from unbraid.sim.preeq import Entry
+from unbraid.sim.formats.files import replacing
+from unbraid.sim.formats.preeq import Entry
 
 FORMAT_VERSION = 1
 _LISTS = ("echoes", "warnings")

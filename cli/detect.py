@@ -28,12 +28,12 @@ from unbraid.cli.output import print_grid, print_json, progress_bars, warn
 from unbraid.golden.errors import InputError, require
 from unbraid.golden.mimo.labels import LABELINGS, QAMS, Qam, stream_qams
 from unbraid.golden.mimo.preprocess import check_antennas, check_channels
-from unbraid.sim.arrays import read_arrays
-from unbraid.sim.files import require_writable
+from unbraid.sim.channels.fading import MEDIUM, Correlation
+from unbraid.sim.formats.arrays import read_arrays
+from unbraid.sim.formats.files import require_writable
 from unbraid.sim.links.mimo.curve import BASELINES, Curve, Point, run_curve
 from unbraid.sim.links.mimo.detection import SCALE_CHOICES, Detection, detect, save_detection
-from unbraid.sim.links.mimo.fading import MEDIUM, Correlation
-from unbraid.sim.sweep import Workers
+from unbraid.sim.sweeps.sweep import Workers
 
 _DEFAULT_SNRS = {4: "8:16:2", 16: "16:24:2", 64: "22:30:2", 256: "28:36:2"}
 _FOR_CURVES = ("snr", "vectors", "channel", "correlation", "hold", "max_log")

@@ -20,12 +20,12 @@ from unbraid.golden.docsis.converter import LONG, SHORT
 from unbraid.golden.docsis.metrics import SYMBOL_RATE
 from unbraid.golden.docsis.wire import decode_tlv
 from unbraid.golden.fixed import Array, to_parts
-from unbraid.sim.arrays import read_arrays
-from unbraid.sim.files import require_writable
+from unbraid.sim.channels.plant import Plant
+from unbraid.sim.formats.arrays import read_arrays
+from unbraid.sim.formats.files import require_writable
+from unbraid.sim.formats.pcap import write_pcap
 from unbraid.sim.links.docsis.conversion import Converter
 from unbraid.sim.links.docsis.ranging import MODEM_TAPS, TEST_SYMBOLS, Ranging, run_ranging
-from unbraid.sim.pcap import write_pcap
-from unbraid.sim.plant import Plant
 
 _MAIN_TAP = "from 1 to 8 (default: 4 for 8 taps, 8 for 24)"
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from unbraid.cli.output import Grid
 from unbraid.cli.report import Section, new_figure, write_report
+from unbraid.golden.decibels import amplitude_to_db
 from unbraid.golden.docsis.metrics import SYMBOL_RATE
 from unbraid.golden.fixed import Array
 from unbraid.sim.links.docsis.conversion import Conversion
@@ -77,7 +78,7 @@ def write_conversion(path: Path, conversion: Conversion, main_tap: int) -> None:
 
 
 def _decibels(amplitude: Array) -> Array:
-    return 20 * np.log10(np.maximum(np.abs(amplitude), 10 ** (_FLOOR_DB / 20)))
+    return np.maximum(amplitude_to_db(amplitude), _FLOOR_DB)
 
 
 def filter_figure(taps: Array, main_tap: int, responses: dict[str, Array], tap_rate: float) -> Any:

@@ -1,71 +1,80 @@
-"""The entry point: parses the command line and turns errors into messages and exit codes."""
+"""The entry point. It turns Ctrl-C and a lack of memory into one line each.
 
-import argparse
-import io
-import re
+Either can strike while the libraries load, so this module imports them only inside its guard.
+"""
+
+import errno
+import os
+import signal
 import sys
-from collections.abc import Sequence
-from importlib.metadata import version
-from typing import Any, NoReturn
-
-from unbraid.cli import (
-    bench,
-    build,
-    detect,
-    docsis,
-    export,
-    floorplan,
-    listing,
-    reach,
-    table,
-    vector,
-)
-from unbraid.cli.output import warn
-from unbraid.golden.errors import InputError, ToolError
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 __all__ = ["main"]
 
-COMMANDS = (vector, reach, detect, docsis, listing, bench, export, table, floorplan, build)
-
 FAILED = 1
-BAD_INPUT = 2
 INTERRUPTED = 130
 
-
-class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        super().__init__(**options)
-        self._negative_number_matcher = re.compile(r"-\.?\d")  # So that `--snr -5,0` is a value.
-
-    def error(self, message: str) -> NoReturn:
-        self.exit(BAD_INPUT, f"{self.prog}: {message}; see --help\n")
+# What the dynamic loader, C++ libraries and threads say in place of a MemoryError.
+_SIGNS_OF_NO_MEMORY = (
+    "failed to map segment",
+    "cannot map zero-fill pages",
+    "cannot allocate memory",
+    "bad_alloc",
+    "can't start new thread",
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = _Parser(
-        prog="unbraid", description="FPGA cores that remove interference from DSL, cable and MIMO."
-    )
-    parser.add_argument("--version", action="version", version=f"unbraid {version('unbraid')}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in COMMANDS:
-        command.register(commands)
-    arguments = parser.parse_args(argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # A file's name may not suit the terminal.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    """Run a command, and give its exit code. `argv` is without the program's name."""
     try:
-        return arguments.run(arguments)
-    except InputError as error:
-        return _fail(str(error), BAD_INPUT)
-    except OSError as error:
-        return _fail(
-            f"{error.filename}: {error.strerror}" if error.filename else str(error), BAD_INPUT
-        )
-    except ToolError as error:
-        return _fail(str(error), FAILED)
-    except KeyboardInterrupt:
-        return _fail("interrupted", INTERRUPTED)
-
-
-def _fail(message: str, code: int) -> int:
-    warn(message)
+        with _exiting_on_interrupt():
+            from unbraid.cli.commands import run_command
+        return run_command(sys.argv[1:] if argv is None else argv)
+    except (Exception, KeyboardInterrupt) as error:
+        if any(isinstance(cause, KeyboardInterrupt) for cause in _causes(error)):
+            message, code = "interrupted", INTERRUPTED
+        elif any(map(_is_lack_of_memory, _causes(error))):
+            message, code = "out of memory: close other programs, or make the job smaller", FAILED
+        else:
+            raise
+        # Amaranth would warn of each half-built design as it is freed.
+        warnings.filterwarnings("ignore", ".*created but never used")
+    print(f"unbraid: {message}", file=sys.stderr)
     return code
+
+
+@contextmanager
+def _exiting_on_interrupt() -> Iterator[None]:
+    """A C library that is interrupted as it loads may print a traceback or swallow the interrupt.
+
+    Nothing has been written yet, so the process can simply end.
+    """
+
+    def leave(number: int, frame: object) -> None:
+        os.write(2, b"unbraid: interrupted\n")
+        os._exit(INTERRUPTED)
+
+    is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not is_default or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, leave)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__ or error.__context__
+
+
+def _is_lack_of_memory(error: BaseException) -> bool:
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return True
+    return any(sign in str(error).lower() for sign in _SIGNS_OF_NO_MEMORY)

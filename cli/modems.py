@@ -10,8 +10,8 @@ from unbraid.golden.docsis.metrics import Analysis, analyze
 from unbraid.golden.docsis.ofdma import OfdmaAnalysis, analyze_ofdma
 from unbraid.golden.docsis.wire import EqualizerData
 from unbraid.golden.errors import InputError, require, require_integer
-from unbraid.sim.pnm import OfdmaCapture, decode_ofdma, is_pnm
-from unbraid.sim.preeq import MAX_BYTES, Entry, decode_records
+from unbraid.sim.formats.pnm import OfdmaCapture, decode_ofdma, is_pnm
+from unbraid.sim.formats.preeq import MAX_BYTES, Entry, decode_records
 
 STANDARD_INPUT = "-"
 

@@ -16,9 +16,9 @@ from unbraid.golden.errors import require, require_integer
 from unbraid.hdl.bus.axi import MAX_USER_BITS, AxiOptions
 from unbraid.hdl.catalog import get_preset
 from unbraid.hdl.preset import Preset
-from unbraid.sim.engine import Engine, get_engine
-from unbraid.sim.files import require_writable
-from unbraid.sim.sweep import Workers
+from unbraid.sim.engines.engine import Engine, get_engine
+from unbraid.sim.formats.files import require_writable
+from unbraid.sim.sweeps.sweep import Workers
 
 Arguments = argparse.Namespace
 _LONGEST_RANGE = 2000

@@ -1,6 +1,7 @@
 """What commands print: results on standard output, and progress on standard error."""
 
 import json
+import logging
 import math
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,7 +15,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from unbraid.sim.progress import Progress
+from unbraid.sim.engines.device import LOG
+from unbraid.sim.sweeps.progress import Progress
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,17 @@ def print_grid(grid: Grid) -> None:
         table.add_row(*map(Text, row))
     # A wide table wraps in a narrow terminal rather than losing digits.
     Console(width=1000).print(table)
+
+
+@contextmanager
+def notices_in_terminal_only() -> Iterator[None]:
+    """Notices, such as that a core is being compiled, are for someone who is waiting."""
+    level = LOG.level
+    LOG.setLevel(level if sys.stderr.isatty() else logging.ERROR)
+    try:
+        yield
+    finally:
+        LOG.setLevel(level)
 
 
 @contextmanager

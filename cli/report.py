@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from unbraid.cli.output import Grid
-from unbraid.sim.files import replacing
+from unbraid.sim.formats.files import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,9 +8,9 @@ from unbraid.cli.output import Grid, print_grid, print_json, warn
 from unbraid.cli.vector import CABLE_FLAGS, CHANNEL_FLAGS, add_scenario_flags
 from unbraid.golden.errors import require
 from unbraid.golden.vectoring.spectrum import rate_mbps
+from unbraid.sim.formats.table_files import require_table_paths, save_table
+from unbraid.sim.links.tables import MadeTable, make_table
 from unbraid.sim.links.vectoring.scenario import Scenario
-from unbraid.sim.table_files import require_table_paths, save_table
-from unbraid.sim.tables import MadeTable, make_table
 
 _FLAGS = {key: CHANNEL_FLAGS[key] for key in ("channel", "snr", "near", "far")}
 _FLAGS |= {"legacy": CABLE_FLAGS["legacy"], "gap_db": (float, "DB", "the SNR gap of bit loading")}

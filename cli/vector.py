@@ -15,7 +15,7 @@ from unbraid.cli.options import (
 )
 from unbraid.cli.output import print_grid, print_json, progress_bars, warn
 from unbraid.cli.vector_report import checks_line, rates_grid, write_vector_report
-from unbraid.sim.files import require_writable
+from unbraid.sim.formats.files import require_writable
 from unbraid.sim.links.vectoring.diagnosis import warnings
 from unbraid.sim.links.vectoring.link import VectorResult, run_vector
 from unbraid.sim.links.vectoring.scenario import CHOICES, Scenario, read_scenario

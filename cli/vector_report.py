@@ -7,10 +7,11 @@ import numpy as np
 
 from unbraid.cli.output import Grid
 from unbraid.cli.report import Section, new_figure, write_report
+from unbraid.golden.decibels import to_db
 from unbraid.golden.fixed import Array
 from unbraid.golden.vectoring.constellation import POINTS, SCALE
 from unbraid.golden.vectoring.smoothing import local_mean
-from unbraid.golden.vectoring.spectrum import mask_dbm_hz, to_db
+from unbraid.golden.vectoring.spectrum import mask_dbm_hz
 from unbraid.sim.links.vectoring.diagnosis import warnings
 from unbraid.sim.links.vectoring.learning import History
 from unbraid.sim.links.vectoring.link import VectorResult

@@ -5,8 +5,8 @@ import numpy as np
 
 from unbraid.golden.vectoring.receiver import ReceiverConfig
 from unbraid.hdl.catalog import build_core
-from unbraid.sim.driver import Driver, to_integers
-from unbraid.sim.testbench import run_cocotb
+from unbraid.sim.cocotb.driver import Driver, to_integers
+from unbraid.sim.cocotb.testbench import run_cocotb
 
 CONFIG = ReceiverConfig(tones=8)
 

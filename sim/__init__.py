@@ -1,1 +1,5 @@
-"""Channels, links, and the engines and test benches that run a core."""
+"""Simulation: channels, the links that put cores on them, and the engines that run the cores."""
+
+from unbraid.sim import aliases
+
+aliases.install()

@@ -9,8 +9,8 @@ from unbraid.boards.bridge.selftest import Conversation
 from unbraid.boards.bridge.top import Bridge
 from unbraid.golden.core import CoreConfig
 from unbraid.hdl.catalog import build_core
-from unbraid.sim.verilator import compile_design, library_harness
-from unbraid.sim.verilog import component_verilog
+from unbraid.sim.engines.verilator import compile_design, library_harness
+from unbraid.sim.engines.verilog import component_verilog
 
 FASTEST_DIVISOR = 2
 

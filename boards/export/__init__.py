@@ -11,7 +11,7 @@ from unbraid.golden.vectoring.precoder import PrecoderConfig
 from unbraid.hdl.bus.axi import AxiOptions
 from unbraid.hdl.catalog import PRESETS
 from unbraid.hdl.preset import Preset
-from unbraid.sim.files import require_writable, write_files
+from unbraid.sim.formats.files import require_writable, write_files
 
 __all__ = ["PRIMITIVES", "export"]
 

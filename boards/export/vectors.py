@@ -9,7 +9,7 @@ from unbraid.golden.fixed import Array
 from unbraid.golden.record import WORD_BITS, batch_length
 from unbraid.golden.table_stream import table_words
 from unbraid.hdl.bus.axi import AddressMap, AxiCore
-from unbraid.sim.scoreboard import process_with_sources
+from unbraid.sim.engines.scoreboard import process_with_sources
 
 FORMAT_VERSION = 1
 ITEMS = 120

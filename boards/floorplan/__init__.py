@@ -16,7 +16,7 @@ from unbraid.boards.floorplan.annealing import assign_sites
 from unbraid.boards.floorplan.coupling import coupling
 from unbraid.boards.floorplan.sites import find_sites
 from unbraid.golden.errors import InputError, require, require_integer
-from unbraid.sim.files import read_text, replacing, require_writable
+from unbraid.sim.formats.files import read_text, replacing, require_writable
 
 __all__ = ["floorplan"]
 

@@ -10,7 +10,7 @@ import numpy as np
 from unbraid.boards.board import Board
 from unbraid.boards.tools import check_tool
 from unbraid.golden.fixed import Array
-from unbraid.sim.cache import cached
+from unbraid.sim.engines.cache import cached
 
 _SECONDS = 600
 

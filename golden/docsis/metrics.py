@@ -1,10 +1,10 @@
 """What a modem's taps say of its plant: the maintenance metrics of CableLabs, and echoes."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from unbraid.golden.decibels import amplitude_from_db, amplitude_to_db, to_db
 from unbraid.golden.docsis.pulse import raised_cosine
 from unbraid.golden.docsis.wire import EqualizerData
 from unbraid.golden.errors import require_number
@@ -74,8 +74,15 @@ def analyze(data: EqualizerData, symbol_rate: float = SYMBOL_RATE) -> Analysis:
     )
 
 
+def echo_at(delay_taps: float, seconds: float, amplitude: float) -> Echo:
+    """The echo travels between its two reflections twice, so they are half its path apart."""
+    return Echo(
+        delay_taps, seconds * 1e6, seconds * VELOCITY / 2, float(amplitude_to_db(amplitude))
+    )
+
+
 def _ratio_db(above: float, below: float) -> float | None:
-    return 10 * math.log10(above / below) if above and below else None
+    return float(to_db(above / below)) if above and below else None
 
 
 def _echoes(after: Array, tap_rate: float) -> list[Echo]:
@@ -84,7 +91,7 @@ def _echoes(after: Array, tap_rate: float) -> list[Echo]:
     peaks = (
         (size[1:-1] > size[:-2])
         & (size[1:-1] >= size[2:])
-        & (size[1:-1] > 10 ** (ECHO_FLOOR_DB / 20))
+        & (size[1:-1] > amplitude_from_db(ECHO_FLOOR_DB))
     )
     echoes = []
     for peak in delays[peaks].tolist():
@@ -92,7 +99,5 @@ def _echoes(after: Array, tap_rate: float) -> list[Echo]:
         match = np.abs(raised_cosine(near[:, None] - delays) @ after)
         delay = round(float(near[match.argmax()]), 2)
         seconds = delay / tap_rate
-        echoes.append(
-            Echo(delay, seconds * 1e6, seconds * VELOCITY / 2, 20 * math.log10(size[peak]))
-        )
+        echoes.append(echo_at(delay, seconds, size[peak]))
     return sorted(echoes, key=lambda echo: -echo.level_db)

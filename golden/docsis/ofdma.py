@@ -1,11 +1,11 @@
 """DOCSIS 3.1's upstream pre-equalizer, of one coefficient a subcarrier, and what it says."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from unbraid.golden.docsis.metrics import ECHO_FLOOR_DB, VELOCITY, Echo
+from unbraid.golden.decibels import amplitude_from_db, amplitude_to_db, to_db
+from unbraid.golden.docsis.metrics import ECHO_FLOOR_DB, Echo, echo_at
 from unbraid.golden.errors import require
 from unbraid.golden.fixed import Array, Format, to_parts
 
@@ -51,7 +51,7 @@ class OfdmaCoefficients:
     def amplitude_db(self) -> tuple[Array, Array]:
         """The active subcarriers' frequencies, and their amplitudes."""
         active = self.values != 0
-        return self.frequency[active], 20 * np.log10(np.abs(self.values[active]))
+        return self.frequency[active], amplitude_to_db(self.values[active])
 
     def group_delay_ns(self) -> tuple[Array, Array]:
         """The frequencies halfway between adjacent active subcarriers, and the delay there."""
@@ -128,7 +128,7 @@ def _echoes(data: OfdmaCoefficients) -> list[Echo]:
         match = np.abs(np.fft.ifft(spectrum, norm="forward")) / (weight**2).sum()
         peaks = allowed & (match >= np.roll(match, 1)) & (match >= np.roll(match, -1))
         best = np.argmax(match * peaks)
-        if not peaks[best] or match[best] < 10 ** (ECHO_FLOOR_DB / 20):
+        if not peaks[best] or match[best] < amplitude_from_db(ECHO_FLOOR_DB):
             break
         delays.append(float(grid[best]))
         allowed &= np.abs(grid - grid[best]) >= 1
@@ -137,7 +137,7 @@ def _echoes(data: OfdmaCoefficients) -> list[Echo]:
     echoes = []
     for delay, size in zip(delays, sizes, strict=True):
         seconds = delay / (span * data.spacing_hz)
-        echoes.append(Echo(delay, seconds * 1e6, seconds * VELOCITY / 2, 20 * math.log10(size)))
+        echoes.append(echo_at(delay, seconds, size))
     return sorted(echoes, key=lambda echo: -echo.level_db)
 
 
@@ -146,7 +146,7 @@ def _warnings(data: OfdmaCoefficients) -> list[str]:
     limit = (UPDATE if data.is_update else IN_USE).limit
     if clipped := (np.abs(to_parts(values)) >= limit).any(axis=1).sum():
         warnings.append(f"{clipped:,} coefficients are clipped: the equalizer is running out")
-    power_db = 10 * math.log10(np.mean(np.abs(values) ** 2))
+    power_db = float(to_db(np.mean(np.abs(values) ** 2)))
     if abs(power_db) > _POWER_TOLERANCE_DB and not data.is_update:
         warnings.append(
             f"the mean power is {power_db:.1f} dB, and a modem keeps it near 0 dB: "

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unbraid.golden.decibels import from_db
 from unbraid.golden.errors import require, require_choice, require_integer
 from unbraid.golden.fixed import Array, to_complex, to_parts
 from unbraid.golden.record import Batch
@@ -17,7 +18,7 @@ from unbraid.golden.vectoring.partial import plan_partly
 from unbraid.golden.vectoring.precoder import FULL_POWER
 from unbraid.golden.vectoring.realising import AnyPrecoder, Cable, realise, rounding_power
 from unbraid.golden.vectoring.sharing import share
-from unbraid.golden.vectoring.spectrum import GAP_DB, from_db, needed_snr
+from unbraid.golden.vectoring.spectrum import GAP_DB, needed_snr
 from unbraid.golden.vectoring.triangles import squared
 
 __all__ = ["design_precoder"]

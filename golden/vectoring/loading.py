@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unbraid.golden.decibels import from_db
 from unbraid.golden.errors import InputError, require, require_finite
 from unbraid.golden.fixed import Array
 from unbraid.golden.record import Batch, select
@@ -16,7 +17,7 @@ from unbraid.golden.vectoring.constellation import PERIOD
 
 __all__ = ["Loading"]
 
-HEADROOM = 10 ** (-0.1 / 10)
+HEADROOM = float(from_db(-0.1))
 """Designs aim this far under the power limit, so that rounding and finite runs stay within it."""
 
 

@@ -1,8 +1,8 @@
 """G.fast's tones, mask and total power, and how many bits a tone can carry."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from unbraid.golden.decibels import from_db
 from unbraid.golden.errors import require_choice
 from unbraid.golden.fixed import Array
 from unbraid.golden.vectoring.constellation import MAX_BITS
@@ -17,16 +17,6 @@ PROFILES = {"106a": 2047, "212a": 4095}
 TOTAL_POWER_DBM = 4.0
 GAP_DB = 10.75
 NOISE_DBM_HZ = -140.0
-
-
-def from_db(decibels: ArrayLike) -> Array:
-    return 10 ** (np.asarray(decibels) / 10)
-
-
-def to_db(power: ArrayLike) -> Array:
-    """Minus infinity for a power of zero."""
-    with np.errstate(divide="ignore"):
-        return 10 * np.log10(power)
 
 
 def profile_tones(profile: str) -> Array:

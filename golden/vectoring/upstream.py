@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unbraid.golden.decibels import from_db
 from unbraid.golden.errors import require
 from unbraid.golden.fixed import Array
 from unbraid.golden.vectoring.channel import among, check_channel, servable
@@ -14,7 +15,7 @@ from unbraid.golden.vectoring.loading import HEADROOM, Loading, check_powers
 from unbraid.golden.vectoring.matrix import MatrixConfig
 from unbraid.golden.vectoring.precoder import FULL_POWER
 from unbraid.golden.vectoring.selection import line_sets
-from unbraid.golden.vectoring.spectrum import GAP_DB, from_db, load_bits
+from unbraid.golden.vectoring.spectrum import GAP_DB, load_bits
 
 __all__ = ["design_canceller"]
 

@@ -12,7 +12,7 @@ from unbraid.boards.board import get_board
 from unbraid.boards.bridge.top import Bridge
 from unbraid.boards.build import build
 from unbraid.hdl.catalog import PRESETS, build_core
-from unbraid.sim.cache import cached
+from unbraid.sim.engines.cache import cached
 
 
 def measure(name):

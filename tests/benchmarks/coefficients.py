@@ -11,9 +11,9 @@ from seeds import SEEDS, spread
 
 from unbraid.golden.vectoring.design import design_precoder
 from unbraid.hdl.catalog import PRESETS
+from unbraid.sim.channels.noise import gaussian
 from unbraid.sim.links.vectoring.medium import make_medium
 from unbraid.sim.links.vectoring.scenario import Scenario
-from unbraid.sim.noise import gaussian
 
 CONFIG = PRESETS["precoder-4x106a"].config
 CHANNELS = {

@@ -5,9 +5,9 @@ from command import DATA, run_parts
 from manual import publish_table
 from seeds import over_seeds, spread
 
+from unbraid.sim.channels.plant import Plant
+from unbraid.sim.formats.preeq import read_records
 from unbraid.sim.links.docsis.ranging import Ranging, run_ranging
-from unbraid.sim.plant import Plant
-from unbraid.sim.preeq import read_records
 
 PLANTS_A_SEED = 5
 

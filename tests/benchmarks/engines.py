@@ -11,9 +11,9 @@ from command import run_parts, unbraid
 from manual import publish_table
 
 from unbraid.hdl.catalog import PRESETS, build_core
-from unbraid.sim.device import CompiledCore
-from unbraid.sim.driver import Driver, to_integers
-from unbraid.sim.testbench import run_cocotb
+from unbraid.sim.cocotb.driver import Driver, to_integers
+from unbraid.sim.cocotb.testbench import run_cocotb
+from unbraid.sim.engines.device import CompiledCore
 
 CONFIG = PRESETS["precoder-4x106a"].config
 

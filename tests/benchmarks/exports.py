@@ -17,7 +17,7 @@ from unbraid.boards.export.facts import FIGURES
 from unbraid.boards.export.verilog import PRIMITIVES, Exported
 from unbraid.hdl.bus.axi import AxiOptions
 from unbraid.hdl.catalog import PRESETS
-from unbraid.sim.cache import cached
+from unbraid.sim.engines.cache import cached
 
 WITH_OPTIONS = ("precoder-4x106a",)  # These are also routed with framing and the table stream.
 KEPT = ("device", "seed", "fmax_mhz", "routed_mhz", *RESOURCES)

@@ -21,8 +21,8 @@ from unbraid.boards.bench import Harness, bench
 from unbraid.boards.board import get_board
 from unbraid.boards.tools import check_tool
 from unbraid.hdl.catalog import PRESETS, build_core
-from unbraid.sim.cache import cached
-from unbraid.sim.verilog import component_verilog
+from unbraid.sim.engines.cache import cached
+from unbraid.sim.engines.verilog import component_verilog
 
 # These get the median of three seeds.
 HEADLINES = ("precoder-4x212a", "precoder-4x212a-dual", "precoder-8x106a", "detector-4x4-64qam")

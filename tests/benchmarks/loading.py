@@ -11,9 +11,9 @@ from manual import publish_table
 from unbraid.hdl.bus.axi import AddressMap, AxiOptions
 from unbraid.hdl.catalog import PRESETS
 from unbraid.hdl.writer.modules import write_verilog
-from unbraid.sim.axi_driver import AxiDriver
-from unbraid.sim.driver import to_integers
-from unbraid.sim.testbench import run_cocotb
+from unbraid.sim.cocotb.axi_driver import AxiDriver
+from unbraid.sim.cocotb.driver import to_integers
+from unbraid.sim.cocotb.testbench import run_cocotb
 
 REAL_TIME = {"precoder-4x106a": 96.24, "precoder-4x212a-dual": 194.5, "precoder-8x106a": 96.24}
 """In millions of tones a second."""

@@ -17,7 +17,7 @@ from unbraid.golden.mimo.labels import bits_of, mean_power
 from unbraid.hdl.catalog import PRESETS
 from unbraid.sim.links.mimo.curve import Curve, draw_vectors, run_curve
 from unbraid.sim.links.mimo.detection import detect
-from unbraid.sim.statistics import mutual_information
+from unbraid.sim.sweeps.statistics import mutual_information
 
 SURE = 16  # Max-log's rivals are not searched for beyond this, where they add no information.
 NAMES = ("receiver", "LMMSE", "max-log")

@@ -12,7 +12,7 @@ from seeds import SEEDS, over_seeds, spread
 from unbraid.golden.vectoring.controller import Controller
 from unbraid.golden.vectoring.design import design_precoder
 from unbraid.golden.vectoring.precoder import PrecoderConfig
-from unbraid.sim.cable import CABLES
+from unbraid.sim.channels.cable import CABLES
 from unbraid.sim.links.vectoring.data import DataPath
 from unbraid.sim.links.vectoring.learning import Learner
 from unbraid.sim.links.vectoring.link import run_vector

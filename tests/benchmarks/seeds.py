@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from unbraid.sim.engine import get_engine
+from unbraid.sim.engines.engine import get_engine
 
 SEEDS = range(1, 21)
 

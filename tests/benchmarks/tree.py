@@ -17,7 +17,7 @@ from unbraid.golden.mimo.baselines import exact_llrs
 from unbraid.golden.mimo.labels import amplitudes, bits_of
 from unbraid.sim.links.mimo.curve import Curve, draw_vectors, run_curve
 from unbraid.sim.links.mimo.detection import detect
-from unbraid.sim.statistics import mutual_information
+from unbraid.sim.sweeps.statistics import mutual_information
 
 PRECISION = 9  # Asking for a precision picks the tree detector.
 

@@ -8,8 +8,8 @@ from unbraid.golden.vectoring.correlator import SLOPE, CorrelatorConfig, verdict
 from unbraid.golden.vectoring.sequences import assign
 from unbraid.golden.vectoring.sync import ProbeSyncConfig
 from unbraid.golden.vectoring.thresholds import thresholds
-from unbraid.sim.engine import get_engine
-from unbraid.sim.noise import gaussian
+from unbraid.sim.channels.noise import gaussian
+from unbraid.sim.engines.engine import get_engine
 
 TONES, LENGTH, LINES, LEVEL = 64, 20, 4, 0.02
 CORRELATOR = CorrelatorConfig()

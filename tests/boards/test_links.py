@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from unbraid.sim.noise import gaussian
+from unbraid.sim.channels.noise import gaussian
 
 
 @pytest.mark.parametrize(

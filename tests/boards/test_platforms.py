@@ -11,7 +11,7 @@ import pytest
 from packaging.requirements import Requirement
 
 from unbraid.golden.errors import ToolError
-from unbraid.sim import verilator
+from unbraid.sim.engines import verilator
 
 WITHOUT_THE_WHEEL = """
 import sys

@@ -3,10 +3,10 @@ import pytest
 from scipy.signal import lfilter
 
 from unbraid.golden.docsis.converter import ConverterConfig
-from unbraid.sim.engine import get_engine
+from unbraid.sim.channels.noise import gaussian
+from unbraid.sim.cocotb.testbench import verify
+from unbraid.sim.engines.engine import get_engine
 from unbraid.sim.links.docsis.conversion import Converter
-from unbraid.sim.noise import gaussian
-from unbraid.sim.testbench import verify
 
 IMPULSE = np.arange(32) == 0
 MAIN_ONLY = np.eye(8)[7]

@@ -5,9 +5,9 @@ from unbraid.golden.core import Stream, Write
 from unbraid.golden.docsis import symbols
 from unbraid.golden.docsis.dfe import DfeConfig
 from unbraid.golden.fixed import to_complex, to_parts
+from unbraid.sim.channels.noise import gaussian
+from unbraid.sim.cocotb.testbench import verify
 from unbraid.sim.links.docsis.head_end import HeadEnd
-from unbraid.sim.noise import gaussian
-from unbraid.sim.testbench import verify
 
 SMALL = DfeConfig(2, 4, 8, 7, meter=True)
 ECHOES = np.array([1, 0.3j, -0.1 + 0.05j, 0.03])

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from unbraid.golden.docsis.wire import EqualizerData
-from unbraid.sim.preeq import parse_records, read_records
+from unbraid.sim.formats.preeq import parse_records, read_records
 
 
 def record(seed):

@@ -5,7 +5,7 @@ import pytest
 
 from unbraid.golden.docsis.ofdma import OfdmaCoefficients, analyze_ofdma
 from unbraid.golden.errors import InputError
-from unbraid.sim.pnm import read_ofdma
+from unbraid.sim.formats.pnm import read_ofdma
 
 OFFSET_MHZ = 0.05 * (np.arange(1200) - 599.5)
 METRES_PER_US = 0.87 * 299.792458 / 2

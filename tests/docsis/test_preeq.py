@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from unbraid.golden.docsis.wire import SET, EqualizerData, decode_tlv, encode_tlv
 from unbraid.golden.errors import InputError
-from unbraid.sim.preeq import parse_records
+from unbraid.sim.formats.preeq import parse_records
 
 RAW = EqualizerData(
     4, np.array([3, -2j, 0x4142, 16000 + 0x3D5D * 1j, 0x2041 - 70j, -9, 0, 1j])

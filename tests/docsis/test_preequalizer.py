@@ -3,9 +3,9 @@ import pytest
 
 from unbraid.golden.docsis.preequalizer import PreEqualizerConfig
 from unbraid.golden.docsis.wire import ADJUST, SET, EqualizerData, encode_tlv
+from unbraid.sim.channels.noise import gaussian
+from unbraid.sim.cocotb.testbench import verify
 from unbraid.sim.links.docsis.modem import Modem
-from unbraid.sim.noise import gaussian
-from unbraid.sim.testbench import verify
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,10 @@ from scipy.optimize import minimize
 from unbraid.golden.docsis.dfe import DfeConfig
 from unbraid.golden.docsis.pulse import raised_cosine
 from unbraid.golden.docsis.wire import EqualizerData
-from unbraid.sim.engine import Engine, get_engine
+from unbraid.sim.channels.plant import BEFORE, Plant
+from unbraid.sim.engines.engine import Engine, get_engine
 from unbraid.sim.links.docsis.conversion import Converter
 from unbraid.sim.links.docsis.ranging import Ranging, run_ranging
-from unbraid.sim.plant import BEFORE, Plant
 
 
 def test_pulse_is_the_raised_cosine():

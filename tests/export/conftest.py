@@ -4,7 +4,7 @@ import sysconfig
 
 import pytest
 
-from unbraid.sim.verilator import find_verilator
+from unbraid.sim.engines.verilator import find_verilator
 
 
 @pytest.fixture

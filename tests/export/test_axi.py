@@ -11,9 +11,9 @@ from unbraid.golden.table_stream import MAGIC, table_words
 from unbraid.hdl.bus.axi import AddressMap, AxiOptions
 from unbraid.hdl.catalog import PRESETS
 from unbraid.hdl.writer.modules import write_verilog
-from unbraid.sim.axi_driver import AxiDriver
-from unbraid.sim.driver import stalls, to_integers, to_words
-from unbraid.sim.testbench import run_cocotb, verify
+from unbraid.sim.cocotb.axi_driver import AxiDriver
+from unbraid.sim.cocotb.driver import stalls, to_integers, to_words
+from unbraid.sim.cocotb.testbench import run_cocotb, verify
 
 OPTIONS = AxiOptions(framing=True, table_stream=True)
 QUICK = ("probe-generator", "correlator-small", "precoder-small")

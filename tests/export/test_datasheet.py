@@ -21,8 +21,8 @@ from unbraid.golden.vectoring.modulo import ModuloConfig
 from unbraid.hdl.bus.axi import AddressMap, AxiOptions
 from unbraid.hdl.bus.layout import record_layout
 from unbraid.hdl.catalog import PRESETS
-from unbraid.sim.axi_driver import AxiDriver
-from unbraid.sim.testbench import run_cocotb
+from unbraid.sim.cocotb.axi_driver import AxiDriver
+from unbraid.sim.cocotb.testbench import run_cocotb
 
 
 def changed(name, **settings):

@@ -11,9 +11,9 @@ from unbraid.golden.vectoring.constellation import PERIOD, POINTS, SCALE
 from unbraid.golden.vectoring.design import design_precoder
 from unbraid.golden.vectoring.modulo import fold_values
 from unbraid.golden.vectoring.precoder import FULL_POWER, PrecoderConfig
+from unbraid.sim.channels.noise import gaussian
 from unbraid.sim.links.vectoring.medium import make_medium
 from unbraid.sim.links.vectoring.scenario import Scenario
-from unbraid.sim.noise import gaussian
 
 FOUR, THREE = PrecoderConfig(), PrecoderConfig(3, form="shift", precision=11)
 each_config = pytest.mark.parametrize("config", [FOUR, THREE], ids=["4", "3-shift"])

@@ -12,7 +12,7 @@ from unbraid.golden.table_stream import MAGIC
 from unbraid.golden.vectoring.constellation import PERIOD, POINTS, SCALE
 from unbraid.golden.vectoring.modulo import fold_values
 from unbraid.hdl.catalog import PRESETS
-from unbraid.sim.noise import gaussian
+from unbraid.sim.channels.noise import gaussian
 
 TONES = 50
 

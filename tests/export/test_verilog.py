@@ -7,7 +7,7 @@ import pytest
 from unbraid.boards.export import export
 from unbraid.boards.tools import check_tool
 from unbraid.hdl.catalog import PRESETS
-from unbraid.sim.verilator import find_verilator
+from unbraid.sim.engines.verilator import find_verilator
 
 OPTIONS = {"framing": True, "table_stream": True}
 STYLE_RULES = {"DECLFILENAME", "UNUSEDSIGNAL", "PROCASSINIT"}

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from unbraid.golden.mimo.labels import stream_powers
+from unbraid.sim.channels.noise import gaussian
 from unbraid.sim.links.mimo.curve import Curve, draw_vectors
-from unbraid.sim.noise import gaussian
 
 
 @dataclass(frozen=True)

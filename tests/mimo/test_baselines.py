@@ -6,9 +6,9 @@ from commpy.modulation import mimo_ml
 
 from unbraid.golden.mimo import baselines
 from unbraid.golden.mimo.labels import amplitudes, axis_bits, bits_of, stream_powers, used_bits
+from unbraid.sim.channels.noise import gaussian
 from unbraid.sim.links.mimo.curve import Curve, draw_vectors, run_curve
-from unbraid.sim.noise import gaussian
-from unbraid.sim.statistics import ErrorRate, tally
+from unbraid.sim.sweeps.statistics import ErrorRate, tally
 
 
 def test_exhaustive_search_agrees_with_commpy():

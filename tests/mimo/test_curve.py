@@ -10,10 +10,10 @@ from unbraid.golden.errors import InputError
 from unbraid.golden.mimo.detector import DetectorConfig
 from unbraid.golden.mimo.receiver import MimoReceiverConfig
 from unbraid.hdl.catalog import get_preset
-from unbraid.sim.engine import Engine
+from unbraid.sim.engines.engine import Engine
 from unbraid.sim.links.mimo.curve import BLOCK, Curve, draw_vectors, run_curve
 from unbraid.sim.links.mimo.detection import detect
-from unbraid.sim.sweep import Workers
+from unbraid.sim.sweeps.sweep import Workers
 
 APART = np.abs(np.arange(4)[:, None] - np.arange(4))
 

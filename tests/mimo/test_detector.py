@@ -6,9 +6,9 @@ import pytest
 from unbraid.golden.mimo.detector import DetectorConfig
 from unbraid.golden.mimo.labels import bits_of
 from unbraid.golden.mimo.preprocess import factor_channels
-from unbraid.sim.engine import get_engine
+from unbraid.sim.cocotb.testbench import verify
+from unbraid.sim.engines.engine import get_engine
 from unbraid.sim.links.mimo.curve import Curve, draw_vectors
-from unbraid.sim.testbench import verify
 
 CONFIGS = {
     "coarse": DetectorConfig(2, 2, 16, 4, 8, precision=5),

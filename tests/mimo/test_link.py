@@ -7,10 +7,10 @@ from unbraid.golden.errors import InputError
 from unbraid.golden.mimo import baselines
 from unbraid.golden.mimo.labels import bits_of
 from unbraid.golden.mimo.preprocess import detection_order
-from unbraid.sim.engine import get_engine
+from unbraid.sim.engines.engine import get_engine
 from unbraid.sim.links.mimo.curve import Curve, draw_vectors, run_curve
 from unbraid.sim.links.mimo.detection import detect
-from unbraid.sim.statistics import mutual_information
+from unbraid.sim.sweeps.statistics import mutual_information
 
 TREE = {"precision": 9}
 each_core = pytest.mark.parametrize("core", [{}, TREE], ids=["receiver", "tree"])

@@ -14,7 +14,7 @@ from unbraid.golden.mimo.factoring import CHANNEL
 from unbraid.golden.mimo.receiver import MimoReceiverConfig
 from unbraid.hdl.bus.flow import Spacer
 from unbraid.hdl.catalog import PRESETS, build_core
-from unbraid.sim.testbench import verify
+from unbraid.sim.cocotb.testbench import verify
 
 CONFIGS = {
     "wide": MimoReceiverConfig(2, 3, 256, labels="802.11"),

@@ -14,11 +14,11 @@ from unbraid.golden.mimo.receiver import MimoReceiverConfig
 from unbraid.golden.mimo.search import LLR, PULL
 from unbraid.golden.record import concatenate, select
 from unbraid.hdl.catalog import PRESETS
-from unbraid.sim.engine import get_engine
+from unbraid.sim.channels.noise import gaussian
+from unbraid.sim.engines.engine import get_engine
 from unbraid.sim.links.mimo.curve import Curve, draw_vectors, run_curve
 from unbraid.sim.links.mimo.feeding import feed
-from unbraid.sim.noise import gaussian
-from unbraid.sim.statistics import mutual_information
+from unbraid.sim.sweeps.statistics import mutual_information
 
 SOFT = PRESETS["mimo-4x4-64qam"].config
 

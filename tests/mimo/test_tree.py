@@ -18,7 +18,7 @@ from unbraid.hdl.arith.pipeline import Complex
 from unbraid.hdl.core import Core, Result
 from unbraid.hdl.mimo import distance, identifier
 from unbraid.hdl.mimo.selector import Selector
-from unbraid.sim.testbench import verify
+from unbraid.sim.cocotb.testbench import verify
 
 PRECISION, LANES, CLOCKS = 5, 2, 4
 

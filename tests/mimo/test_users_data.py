@@ -9,12 +9,12 @@ from scipy.io import savemat
 from unbraid.golden.errors import InputError
 from unbraid.golden.mimo import baselines
 from unbraid.golden.mimo.labels import bits_of
-from unbraid.sim.arrays import read_arrays
-from unbraid.sim.engine import Engine
+from unbraid.sim.channels.noise import gaussian
+from unbraid.sim.engines.engine import Engine
+from unbraid.sim.formats.arrays import read_arrays
 from unbraid.sim.links.mimo.detection import detect, read_recording
 from unbraid.sim.links.mimo.recording import readings
-from unbraid.sim.noise import gaussian
-from unbraid.sim.statistics import mutual_information
+from unbraid.sim.sweeps.statistics import mutual_information
 
 from .recordings import clean, through
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from unbraid.sim.channels.noise import gaussian
 from unbraid.sim.links.mimo.detection import detect
-from unbraid.sim.noise import gaussian
 
 from .recordings import MISTAKES, clean, through
 from .warning_rates import SNRS, random_link, run

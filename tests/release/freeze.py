@@ -26,13 +26,14 @@ def freeze(commit):
     if release.exists():
         sys.exit(f"{release} exists, and a frozen release is not rewritten")
     with tempfile.TemporaryDirectory(prefix="unbraid-") as scratch:
-        # In a folder named `unbraid`, the tree imports as it does when it is installed.
+        # A tree with no `unbraid/` of its own imports from a folder of that name.
         source, made = Path(scratch, "unbraid"), Path(scratch, "fixtures")
         source.mkdir()
         made.mkdir()
         subprocess.run(["tar", "-x", "-C", source], input=git("archive", commit), check=True)
         command = [sys.executable, "-m", f"{__package__}.record", source, made]
-        subprocess.run(command, cwd=ROOT, env=os.environ | {"PYTHONPATH": scratch}, check=True)
+        Path(scratch, "tests").symlink_to(ROOT / "tests")
+        subprocess.run(command, cwd=scratch, env=os.environ | {"PYTHONPATH": source}, check=True)
         shutil.copytree(made, release)
     return release
 

@@ -70,6 +70,8 @@ ON_BOARD = "detector-small"
 
 
 def public_modules(source):
+    if (source / "unbraid" / "__init__.py").exists():
+        yield "unbraid"
     for path in sorted(path for layer in LAYERS for path in (source / layer).rglob("*.py")):
         if "\n__all__" in path.read_text():
             parts = path.relative_to(source).with_suffix("").parts

@@ -4,8 +4,8 @@ import pytest
 from scipy.io import savemat
 
 from unbraid.golden.errors import InputError
-from unbraid.sim.arrays import read_arrays
-from unbraid.sim.files import write_files
+from unbraid.sim.formats.arrays import read_arrays
+from unbraid.sim.formats.files import write_files
 
 H = np.arange(24).reshape(4, 3, 2) * (1 + 2j)
 

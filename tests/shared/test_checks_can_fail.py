@@ -5,8 +5,8 @@ import pytest
 from unbraid.golden.errors import ToolError
 from unbraid.golden.vectoring import matrix, modulo
 from unbraid.hdl.vectoring.modulo import Modulo
-from unbraid.sim.engine import get_engine
-from unbraid.sim.testbench import verify
+from unbraid.sim.cocotb.testbench import verify
+from unbraid.sim.engines.engine import get_engine
 
 
 class NeverCrossed(Modulo):

@@ -4,7 +4,7 @@ from distributed import LocalCluster
 from unbraid.golden.errors import InputError
 from unbraid.sim.links.mimo import curve as curve_module
 from unbraid.sim.links.mimo.curve import BLOCK, Curve, run_curve
-from unbraid.sim.sweep import Workers
+from unbraid.sim.sweeps.sweep import Workers
 
 CURVE = Curve(
     receivers=2, streams=2, qam=4, snr_db=[8], vectors=3 * BLOCK + 5, compare=["zf"], soft=True

@@ -13,8 +13,8 @@ from amaranth.lib.wiring import In, Out
 from unbraid.boards.tools import run_tool
 from unbraid.hdl.arith.lookup import lookup
 from unbraid.hdl.writer.modules import write_verilog
-from unbraid.sim.verilator import find_verilator
-from unbraid.sim.verilog import component_ports
+from unbraid.sim.engines.verilator import find_verilator
+from unbraid.sim.engines.verilog import component_ports
 
 BINARY = [operator.add, operator.sub, operator.and_, operator.or_, operator.xor, operator.eq]
 BINARY += [operator.ne, operator.lt, operator.le, operator.gt, operator.ge]

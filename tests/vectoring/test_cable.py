@@ -3,8 +3,8 @@ import pytest
 import skrf
 
 from unbraid.golden.errors import InputError
-from unbraid.sim.cable import cable_channel, direct_path
-from unbraid.sim.touchstone import read_touchstone, resample
+from unbraid.sim.channels.cable import cable_channel, direct_path
+from unbraid.sim.formats.touchstone import read_touchstone, resample
 
 LOSS_DB = {
     "B05a": (12.10, 26.50, 43.85),

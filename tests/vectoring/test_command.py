@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from unbraid.sim.channels.noise import gaussian
 from unbraid.sim.links.vectoring.scenario import Scenario, read_scenario
-from unbraid.sim.noise import gaussian
 
 QUICK = ("--engine", "fixed", "--csi", "perfect", "--symbols", 8)
 

@@ -9,8 +9,8 @@ from unbraid.golden.vectoring.guard import locate_errors
 from unbraid.golden.vectoring.sequences import assign
 from unbraid.golden.vectoring.smoothing import combine
 from unbraid.golden.vectoring.thresholds import thresholds
-from unbraid.sim.engine import get_engine
-from unbraid.sim.testbench import verify
+from unbraid.sim.cocotb.testbench import verify
+from unbraid.sim.engines.engine import get_engine
 
 COARSE = CorrelatorConfig(1, 2, 4, 8, report=Format(5, 2))
 SEQUENCES = assign(32, 4, 16, np.random.default_rng(1))

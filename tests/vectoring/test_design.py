@@ -10,8 +10,8 @@ from unbraid.golden.vectoring.constellation import POINTS, SCALE
 from unbraid.golden.vectoring.design import design_precoder
 from unbraid.golden.vectoring.modulo import fold_values
 from unbraid.golden.vectoring.precoder import FULL_POWER, PrecoderConfig
-from unbraid.sim.engine import get_engine
-from unbraid.sim.noise import gaussian
+from unbraid.sim.channels.noise import gaussian
+from unbraid.sim.engines.engine import get_engine
 
 TONES = 24
 

@@ -15,13 +15,13 @@ from unbraid.golden.vectoring.grouped import GroupedPrecoderConfig, coarse_produ
 from unbraid.golden.vectoring.modulo import fold_values
 from unbraid.golden.vectoring.precoder import FULL_POWER, PrecoderConfig
 from unbraid.hdl.catalog import PRESETS
-from unbraid.sim.cable import CABLES, bridged_tap
-from unbraid.sim.engine import get_engine
+from unbraid.sim.channels.cable import CABLES, bridged_tap
+from unbraid.sim.channels.noise import gaussian
+from unbraid.sim.cocotb.testbench import verify
+from unbraid.sim.engines.engine import get_engine
 from unbraid.sim.links.vectoring.link import run_vector
 from unbraid.sim.links.vectoring.medium import make_medium
 from unbraid.sim.links.vectoring.scenario import Scenario
-from unbraid.sim.noise import gaussian
-from unbraid.sim.testbench import verify
 
 DUAL, EIGHT = "precoder-4x212a-dual", "precoder-8x106a"
 ODD = GroupedPrecoderConfig(lines=3, tones=64, tone_group=2, tones_per_clock=2, precision=10)

@@ -6,12 +6,12 @@ import pytest
 from unbraid.golden.vectoring.guard import GUARDS
 from unbraid.golden.vectoring.probe import ProbeConfig
 from unbraid.golden.vectoring.sync import ProbeSyncModel
-from unbraid.sim.engine import Engine
+from unbraid.sim.channels.noise import gaussian
+from unbraid.sim.engines.engine import Engine
 from unbraid.sim.links.vectoring.data import DataPath
 from unbraid.sim.links.vectoring.diagnosis import warnings
 from unbraid.sim.links.vectoring.link import run_vector
 from unbraid.sim.links.vectoring.scenario import Scenario, read_scenario
-from unbraid.sim.noise import gaussian
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 NARROW = Scenario(band=(1000, 1200), symbols=100)

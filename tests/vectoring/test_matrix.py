@@ -3,8 +3,8 @@ import pytest
 
 from unbraid.golden.fixed import Format
 from unbraid.golden.vectoring.matrix import MatrixConfig
-from unbraid.sim.engine import get_engine
-from unbraid.sim.testbench import verify
+from unbraid.sim.cocotb.testbench import verify
+from unbraid.sim.engines.engine import get_engine
 
 
 @pytest.mark.parametrize(

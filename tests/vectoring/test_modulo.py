@@ -5,7 +5,7 @@ import numpy as np
 from unbraid.golden.core import Stream
 from unbraid.golden.fixed import Format
 from unbraid.golden.vectoring.modulo import ModuloConfig
-from unbraid.sim.testbench import verify
+from unbraid.sim.cocotb.testbench import verify
 
 SMALL = ModuloConfig(Format(9, 3))
 value, cross, bypass = np.indices((512, 2, 2)).reshape(3, -1)

@@ -5,7 +5,7 @@ from unbraid.golden.core import Stream, Write
 from unbraid.golden.errors import InputError
 from unbraid.golden.fixed import Format
 from unbraid.golden.vectoring.precoder import PrecoderConfig
-from unbraid.sim.testbench import verify
+from unbraid.sim.cocotb.testbench import verify
 
 PAIR = PrecoderConfig(lines=2, tones=16)
 

@@ -3,8 +3,8 @@ import pytest
 
 from unbraid.golden.vectoring.probe import ProbeConfig
 from unbraid.golden.vectoring.sequences import orthogonal_set
-from unbraid.sim.engine import get_engine
-from unbraid.sim.testbench import verify
+from unbraid.sim.cocotb.testbench import verify
+from unbraid.sim.engines.engine import get_engine
 
 
 @pytest.mark.parametrize(

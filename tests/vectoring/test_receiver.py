@@ -2,7 +2,7 @@ import numpy as np
 
 from unbraid.golden.core import Stream, Write
 from unbraid.golden.vectoring.receiver import ReceiverConfig
-from unbraid.sim.testbench import verify
+from unbraid.sim.cocotb.testbench import verify
 
 CONFIG = ReceiverConfig(tones=32)
 

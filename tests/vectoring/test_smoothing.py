@@ -1,7 +1,7 @@
 import numpy as np
 
 from unbraid.golden.vectoring import smoothing
-from unbraid.sim.noise import gaussian
+from unbraid.sim.channels.noise import gaussian
 
 
 def test_it_is_the_least_squares_fit_to_a_random_walk_with_gaps():

@@ -9,8 +9,8 @@ from unbraid.golden.record import select
 from unbraid.golden.vectoring.probe import ProbeConfig
 from unbraid.golden.vectoring.sequences import orthogonal_set
 from unbraid.golden.vectoring.sync import ProbeSyncConfig
-from unbraid.sim.engine import get_engine
-from unbraid.sim.testbench import verify
+from unbraid.sim.cocotb.testbench import verify
+from unbraid.sim.engines.engine import get_engine
 
 SMALL = ProbeSyncConfig(tones=8, length=4, sample=Format(10, 9))
 PERIOD = LENGTH + 1

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from unbraid.golden.errors import InputError
-from unbraid.sim.touchstone import is_touchstone, read_touchstone
+from unbraid.sim.formats.touchstone import is_touchstone, read_touchstone
 
 MHZ = np.array([2.0, 9.5, 30.0])
 NOTATIONS = {

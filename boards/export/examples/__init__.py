@@ -12,7 +12,7 @@ from unbraid.golden.fixed import Array
 from unbraid.golden.interface import Table
 from unbraid.golden.record import Batch, Record, batch_length, select
 from unbraid.golden.table_stream import table_words
-from unbraid.sim.scoreboard import process_with_sources
+from unbraid.sim.engines.scoreboard import process_with_sources
 
 _EXAMPLES: dict[Any, Any] = vectoring.EXAMPLES | mimo.EXAMPLES | docsis.EXAMPLES
 

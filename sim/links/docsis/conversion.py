@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from unbraid.golden.docsis.converter import FEEDBACK, FORWARD, LONG, MODEMS, SHORT, ConverterConfig
 from unbraid.golden.errors import require, require_choice, require_finite, require_integer
 from unbraid.golden.fixed import Array
-from unbraid.sim.engine import Engine, get_engine
+from unbraid.sim.engines.engine import Engine, get_engine
 
 __all__ = ["Conversion", "Converter"]
 

@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from unbraid.golden.decibels import to_db
 from unbraid.golden.docsis import symbols
 from unbraid.golden.docsis.dfe import DfeConfig
 from unbraid.golden.fixed import Array, to_parts
-from unbraid.sim.engine import Engine, get_engine
+from unbraid.sim.engines.engine import Engine, get_engine
 
 __all__ = ["Equalized", "HeadEnd"]
 
@@ -59,7 +60,7 @@ class HeadEnd:
         found = self._core.process({"start": start, "load": start, "sample": received / level})
         status = self._core.status()
         self.frequency = float(status["frequency"]) if self._config.meter else None
-        mer_db = 10 * np.log10(symbols.mean_power(bits) / max(float(status["error_power"]), 1e-30))
+        mer_db = to_db(symbols.mean_power(bits) / max(float(status["error_power"]), 1e-30))
         ffe, fbe = np.split(status["taps"], [self._config.forward])
         return Equalized(
             found["equalized"][lead:], found["decision"][lead:], ffe, fbe, float(mer_db)

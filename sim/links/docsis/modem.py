@@ -6,7 +6,7 @@ from unbraid.golden.docsis.preequalizer import PreEqualizerConfig
 from unbraid.golden.docsis.wire import ADJUST, COEFFICIENT, decode_tlv
 from unbraid.golden.errors import require
 from unbraid.golden.fixed import Array
-from unbraid.sim.engine import Engine, get_engine
+from unbraid.sim.engines.engine import Engine, get_engine
 
 __all__ = ["Modem"]
 

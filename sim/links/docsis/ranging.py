@@ -6,19 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import convolution_matrix
 
+from unbraid.golden.decibels import from_db, to_db
 from unbraid.golden.docsis import symbols
 from unbraid.golden.docsis.converter import FORWARD, LONG, SHORT
 from unbraid.golden.docsis.metrics import SYMBOL_RATE, require_symbol_rate
 from unbraid.golden.docsis.wire import ADJUST, SET, EqualizerData, encode_tlv
 from unbraid.golden.errors import require_choice, require_integer, require_number
 from unbraid.golden.fixed import Array, to_complex, to_parts
-from unbraid.sim.engine import Engine, get_engine
+from unbraid.sim.channels.noise import gaussian
+from unbraid.sim.channels.plant import Plant
+from unbraid.sim.engines.engine import Engine, get_engine
 from unbraid.sim.links.docsis.conversion import Converter
 from unbraid.sim.links.docsis.head_end import Equalized, HeadEnd
 from unbraid.sim.links.docsis.modem import Modem
-from unbraid.sim.noise import gaussian
-from unbraid.sim.plant import Plant
-from unbraid.sim.progress import Progress, silent
+from unbraid.sim.sweeps.progress import Progress, silent
 
 __all__ = ["Ranging", "RangingResult", "run_ranging"]
 
@@ -168,7 +169,7 @@ class _Loop:
         return self._rng.choice(symbols.points(bits), count)
 
     def _arrive(self, sent: Array, bits: int) -> Array:
-        noise_power = symbols.mean_power(bits) / 10 ** (self.ranging.snr_db / 10)
+        noise_power = symbols.mean_power(bits) / float(from_db(self.ranging.snr_db))
         heard = self.plant.carry(self.modem.transmit(sent))[self.converter.main_tap - 1 :]
         return heard[: len(sent)] + gaussian(self._rng, sent.shape) * np.sqrt(noise_power)
 
@@ -181,7 +182,7 @@ def _preamble_mer_db(trained: Equalized) -> float:
 
 def _mer_db(sent: Array, points: Array) -> float:
     error = max(np.sum(np.abs(points - sent) ** 2), 1e-30)
-    return float(10 * np.log10(np.sum(np.abs(sent) ** 2) / error))
+    return float(to_db(np.sum(np.abs(sent) ** 2) / error))
 
 
 def _receive(sent: Array, received: Array) -> Reception:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unbraid.golden.decibels import from_db
 from unbraid.golden.errors import require, require_choice, require_integer, require_number
 from unbraid.golden.fixed import Array, to_complex
 from unbraid.golden.mimo import baselines
@@ -23,15 +24,15 @@ from unbraid.golden.mimo.labels import (
     used_bits,
 )
 from unbraid.golden.mimo.preprocess import check_antennas, check_channels
-from unbraid.sim.checkpoint import digest, saved_description
-from unbraid.sim.engine import Engine, RunningCore, get_engine
+from unbraid.sim.channels.fading import Correlation, check_correlation, rayleigh
+from unbraid.sim.channels.noise import gaussian
+from unbraid.sim.engines.engine import Engine, RunningCore, get_engine
 from unbraid.sim.links.mimo.choice import UNASKED_PRECISION, MimoConfig, Needs, choose_core
-from unbraid.sim.links.mimo.fading import Correlation, check_correlation, rayleigh
 from unbraid.sim.links.mimo.feeding import feed
-from unbraid.sim.noise import gaussian
-from unbraid.sim.progress import Progress, silent
-from unbraid.sim.statistics import ErrorRate, mutual_information, tally
-from unbraid.sim.sweep import Work, Workers, run_sweep
+from unbraid.sim.sweeps.checkpoint import digest, saved_description
+from unbraid.sim.sweeps.progress import Progress, silent
+from unbraid.sim.sweeps.statistics import ErrorRate, mutual_information, tally
+from unbraid.sim.sweeps.sweep import Work, Workers, run_sweep
 
 __all__ = ["Curve", "Point", "draw_vectors", "run_curve"]
 
@@ -138,7 +139,7 @@ def draw_vectors(
     channels = channels * np.sqrt(powers.max() / powers)
     ranks = rng.choice(sides.max(), (count, curve.streams, 2)) % sides
     sent = to_complex(2 * ranks + 1 - sides)
-    noise_power = curve.streams * float(powers.max()) / 10 ** (snr_db / 10)
+    noise_power = curve.streams * float(powers.max()) / float(from_db(snr_db))
     noise = gaussian(rng, (count, curve.receivers)) * np.sqrt(noise_power)
     return Vectors(channels, sent, (channels @ sent[..., None])[..., 0] + noise, noise_power)
 

@@ -11,15 +11,15 @@ from unbraid.golden.fixed import Array
 from unbraid.golden.mimo.detector import DetectorConfig
 from unbraid.golden.mimo.labels import LABELINGS, Qam, stream_qams, used_bits
 from unbraid.golden.record import Batch
-from unbraid.sim.arrays import read_arrays
-from unbraid.sim.engine import Engine, RunningCore, get_engine
-from unbraid.sim.files import replacing
+from unbraid.sim.engines.engine import Engine, RunningCore, get_engine
+from unbraid.sim.formats.arrays import read_arrays
+from unbraid.sim.formats.files import replacing
 from unbraid.sim.links.mimo.choice import UNASKED_PRECISION, MimoConfig, Needs, choose_core
 from unbraid.sim.links.mimo.diagnosis import SCALES
 from unbraid.sim.links.mimo.feeding import feed
 from unbraid.sim.links.mimo.recording import Recording, readings
 from unbraid.sim.links.mimo.survey import Survey, survey
-from unbraid.sim.progress import Progress, silent
+from unbraid.sim.sweeps.progress import Progress, silent
 
 __all__ = ["Detection", "detect", "read_recording", "save_detection"]
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unbraid.golden.decibels import amplitude_from_db
 from unbraid.golden.mimo.labels import QAMS
 from unbraid.sim.links.mimo.recording import Recording
 from unbraid.sim.links.mimo.sample import AS_GIVEN, FORMS, LEVELS_DB, Account, Fit, Sample
@@ -111,7 +112,7 @@ def _explain(
         )
     elif abs(gain_db) > _GAIN_DB or harmful:
         warning = (
-            f"y seems {10 ** (gain_db / 20):.3g} times as large as H s, for {name} "
+            f"y seems {amplitude_from_db(gain_db):.3g} times as large as H s, for {name} "
             f"{SCALES[own.scale]}: check that H and y were scaled alike, and --qam and --scale."
         )
     else:

@@ -9,7 +9,7 @@ from unbraid.golden.mimo.detector import DetectorConfig
 from unbraid.golden.mimo.labels import axis_bits
 from unbraid.golden.mimo.preprocess import factor_channels
 from unbraid.golden.record import Batch, concatenate
-from unbraid.sim.engine import RunningCore
+from unbraid.sim.engines.engine import RunningCore
 
 _DEPENDENT = 1e-6  # A little more than what rounding to single precision leaves of a column.
 _BURST = 16

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from unbraid.golden.errors import InputError, require, require_finite
 from unbraid.golden.fixed import Array
 from unbraid.golden.mimo.preprocess import check_antennas
-from unbraid.sim.arrays import MAX_NUMBERS
+from unbraid.sim.formats.arrays import MAX_NUMBERS
 from unbraid.sim.links.mimo.whitening import Colour, split_covariance, whiten
 
 MAX_AXES = 16

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from unbraid.golden.decibels import amplitude_from_db, from_db, to_db
 from unbraid.golden.fixed import Array
 from unbraid.golden.mimo.labels import QAMS, stream_powers
 from unbraid.sim.links.mimo.feeding import divided, peak
@@ -55,7 +56,7 @@ class Account(NamedTuple):
     def steps(self) -> Array:
         """What each stream's odd integers are multiplied by."""
         powers = stream_powers(self.qams) if self.scale == "unit" else np.ones(len(self.qams))
-        return 10 ** (self.gain_db / 20) / np.sqrt(powers)
+        return amplitude_from_db(self.gain_db) / np.sqrt(powers)
 
     @property
     def powers(self) -> Array:
@@ -117,7 +118,7 @@ class Sample:
         over_noise = np.log10(self._sizes) - np.log10(shape)
         self._typical = float(np.median(over_noise))
         self._relative = 10 ** (over_noise - self._typical).clip(-10, 10)
-        self.noise = (10 ** (LEVELS_DB / 10) / self._relative[:, None] ** 2).clip(min=1e-14)
+        self.noise = (from_db(LEVELS_DB) / self._relative[:, None] ** 2).clip(min=1e-14)
         self.stated_db = (
             None if stated is None else -20 * self._typical if stated.any() else -np.inf
         )
@@ -206,7 +207,7 @@ class Sample:
     def surplus_db(self, account: Account) -> float:
         """How much more power y has than the account's signal would have alone."""
         signal = (np.abs(self.evidence().channels) ** 2 @ account.powers).mean(axis=1)
-        return float(-10 * np.log10(np.median(signal)))
+        return float(-to_db(np.median(signal)))
 
     def each_stream(self, scale: str) -> Account:
         """The account that gives each stream the constellation that suits it best alone."""

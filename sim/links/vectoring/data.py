@@ -16,7 +16,7 @@ from unbraid.golden.vectoring.realising import coupling_of
 from unbraid.golden.vectoring.receiver import ReceiverConfig, split_equalizer
 from unbraid.golden.vectoring.smoothing import smooth_across_tones
 from unbraid.golden.vectoring.upstream import design_canceller
-from unbraid.sim.engine import Engine
+from unbraid.sim.engines.engine import Engine
 from unbraid.sim.links.vectoring.choice import choose_core, table_size
 from unbraid.sim.links.vectoring.medium import Medium
 from unbraid.sim.links.vectoring.scenario import Scenario

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from unbraid.golden.decibels import to_db
 from unbraid.golden.errors import require
 from unbraid.golden.fixed import Array
 from unbraid.golden.vectoring import scrambler
 from unbraid.golden.vectoring.controller import PROBE_POWER, Controller
-from unbraid.golden.vectoring.spectrum import rate_mbps, to_db
-from unbraid.sim.engine import Engine
+from unbraid.golden.vectoring.spectrum import rate_mbps
+from unbraid.sim.engines.engine import Engine
 from unbraid.sim.links.vectoring.data import DataPath
 from unbraid.sim.links.vectoring.medium import Medium
 from unbraid.sim.links.vectoring.probing import Heard, Listener, Period, Prober, Schedule
@@ -20,7 +21,7 @@ from unbraid.sim.links.vectoring.scenario import Scenario
 from unbraid.sim.links.vectoring.shaping import Shape, Shaper, reciprocal
 from unbraid.sim.links.vectoring.training import train
 from unbraid.sim.links.vectoring.turns import Turns
-from unbraid.sim.progress import Progress
+from unbraid.sim.sweeps.progress import Progress
 
 
 @dataclass

@@ -6,20 +6,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unbraid.golden.core import CoreConfig
+from unbraid.golden.decibels import to_db
 from unbraid.golden.errors import require
 from unbraid.golden.fixed import Array
 from unbraid.golden.vectoring.design import design_precoder
 from unbraid.golden.vectoring.loading import Loading
 from unbraid.golden.vectoring.modulo import fold_values
 from unbraid.golden.vectoring.precoder import PrecoderConfig
-from unbraid.golden.vectoring.spectrum import load_bits, rate_mbps, to_db
+from unbraid.golden.vectoring.spectrum import load_bits, rate_mbps
 from unbraid.golden.vectoring.upstream import successive_bits
-from unbraid.sim.engine import Engine, get_engine
+from unbraid.sim.engines.engine import Engine, get_engine
 from unbraid.sim.links.vectoring.data import DataPath, Traffic
 from unbraid.sim.links.vectoring.learning import History, Learner
 from unbraid.sim.links.vectoring.medium import Medium, make_medium
 from unbraid.sim.links.vectoring.scenario import Scenario
-from unbraid.sim.progress import Progress, silent
+from unbraid.sim.sweeps.progress import Progress, silent
 
 __all__ = ["VectorResult", "run_vector"]
 

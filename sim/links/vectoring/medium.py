@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unbraid.golden.decibels import from_db, to_db
 from unbraid.golden.errors import require
 from unbraid.golden.fixed import Array
 from unbraid.golden.vectoring import spectrum
@@ -15,12 +16,12 @@ from unbraid.golden.vectoring.channel import among, check_channel
 from unbraid.golden.vectoring.matrix import MAX_LINES, MAX_TONES
 from unbraid.golden.vectoring.precoder import FULL_POWER
 from unbraid.golden.vectoring.receiver import ReceiverConfig
-from unbraid.golden.vectoring.spectrum import PROFILES, TONE_SPACING, from_db, to_db
-from unbraid.sim.arrays import read_arrays
-from unbraid.sim.cable import bridged_tap, cable_channel, direct_path, tapped
+from unbraid.golden.vectoring.spectrum import PROFILES, TONE_SPACING
+from unbraid.sim.channels.cable import bridged_tap, cable_channel, direct_path, tapped
+from unbraid.sim.channels.noise import gaussian
+from unbraid.sim.formats.arrays import read_arrays
+from unbraid.sim.formats.touchstone import is_touchstone, read_touchstone, resample
 from unbraid.sim.links.vectoring.scenario import LINK_PRESETS, Scenario
-from unbraid.sim.noise import gaussian
-from unbraid.sim.touchstone import is_touchstone, read_touchstone, resample
 
 DEFAULT_LINES = 4
 DEFAULT_SNR_DB = 40

@@ -8,7 +8,7 @@ from unbraid.golden.fixed import Array
 from unbraid.golden.vectoring.probe import ProbeConfig
 from unbraid.golden.vectoring.sync import ProbeSyncConfig
 from unbraid.golden.vectoring.tone_sums import SPACING
-from unbraid.sim.engine import Engine
+from unbraid.sim.engines.engine import Engine
 from unbraid.sim.links.vectoring.choice import table_size
 
 

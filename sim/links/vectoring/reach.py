@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 from unbraid.golden.errors import require, require_integer
-from unbraid.sim.engine import Engine, get_engine
+from unbraid.sim.engines.engine import Engine, get_engine
 from unbraid.sim.links.vectoring.link import run_vector
 from unbraid.sim.links.vectoring.scenario import Scenario
-from unbraid.sim.progress import Progress, silent
-from unbraid.sim.sweep import Workers, run_sweep
+from unbraid.sim.sweeps.progress import Progress, silent
+from unbraid.sim.sweeps.sweep import Workers, run_sweep
 
 __all__ = ["run_reach"]
 

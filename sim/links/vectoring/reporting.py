@@ -13,7 +13,7 @@ from unbraid.golden.vectoring.receiver import FOLDED, TAP, ReceiverConfig, split
 from unbraid.golden.vectoring.reports import error_reports
 from unbraid.golden.vectoring.sequences import Assignment
 from unbraid.golden.vectoring.thresholds import thresholds
-from unbraid.sim.engine import Engine
+from unbraid.sim.engines.engine import Engine
 from unbraid.sim.links.vectoring.choice import table_size
 from unbraid.sim.links.vectoring.probing import padded
 from unbraid.sim.links.vectoring.scenario import Scenario

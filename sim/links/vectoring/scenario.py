@@ -26,8 +26,8 @@ from unbraid.golden.vectoring.reports import RECEIVERS
 from unbraid.golden.vectoring.sequences import orthogonal_set
 from unbraid.golden.vectoring.spectrum import FIRST_TONE, GAP_DB, NOISE_DBM_HZ, PROFILES
 from unbraid.hdl.catalog import PRESETS
-from unbraid.sim.cable import CABLES
-from unbraid.sim.files import read_text, unwrap_paste
+from unbraid.sim.channels.cable import CABLES
+from unbraid.sim.formats.files import read_text, unwrap_paste
 
 __all__ = ["Scenario", "read_scenario"]
 

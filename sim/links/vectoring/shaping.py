@@ -8,7 +8,7 @@ from unbraid.golden.fixed import Array
 from unbraid.golden.vectoring.controller import PROBE_POWER, Controller
 from unbraid.golden.vectoring.matrix import MatrixConfig
 from unbraid.golden.vectoring.solos import Solos
-from unbraid.sim.engine import Engine
+from unbraid.sim.engines.engine import Engine
 from unbraid.sim.links.vectoring.choice import table_size
 
 # No direction is probed with less than this share of the strongest one's amplitude.

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from unbraid.golden.vectoring.constellation import SCALE
-from unbraid.sim.files import replacing
+from unbraid.sim.formats.files import replacing
 from unbraid.sim.links.vectoring.link import VectorResult
 
 __all__ = ["save_vectors"]

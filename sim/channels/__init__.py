@@ -1,0 +1,1 @@
+"""Models of what lies between a transmitter and a receiver: cables, echoes, fading and noise."""

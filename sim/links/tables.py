@@ -1,0 +1,132 @@
+"""A core's table for a user's channel, as the words of a table stream."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unbraid.golden.core import CoreConfig
+from unbraid.golden.decibels import from_db
+from unbraid.golden.errors import InputError, require, require_integer
+from unbraid.golden.fixed import Array
+from unbraid.golden.mimo.detector import MAX_RECEIVERS, MAX_STREAMS, DetectorConfig
+from unbraid.golden.mimo.labels import mean_power
+from unbraid.golden.mimo.preprocess import check_channels, factor_channels
+from unbraid.golden.record import Batch, batch_length
+from unbraid.golden.table_stream import ROW_BITS, table_words
+from unbraid.golden.vectoring.design import design_precoder
+from unbraid.golden.vectoring.grouped import GroupedPrecoderConfig
+from unbraid.golden.vectoring.matrix import MatrixConfig
+from unbraid.golden.vectoring.upstream import design_canceller
+from unbraid.sim.formats.arrays import read_arrays
+from unbraid.sim.links.vectoring.medium import make_medium
+from unbraid.sim.links.vectoring.scenario import LinkCore, Scenario
+
+__all__ = ["MadeTable", "make_table"]
+
+
+@dataclass(frozen=True)
+class MadeTable:
+    """words: one block of the table stream, as uint32. It is for the table `tones`.
+
+    rows: the row of each tone.
+    loading: what the rest of the link must know, by tone and then by line if it has lines:
+        bits, modulo: each line's data bits, and 1 where its receiver must apply the modulo.
+        gain: its receiver's equalizer, for the channel at the scale that it was given in.
+        scale: for a detector, the factor for y.
+    """
+
+    words: Array
+    rows: Array
+    loading: Batch
+    legacy: tuple[int, ...] = ()
+
+
+def make_table(
+    config: CoreConfig, scenario: Scenario, channel: ArrayLike | None = None, *, first_row: int = 0
+) -> MadeTable:
+    """The table of a precoder, an upstream canceller or a tree detector.
+
+    The channel is `channel`, by (tone, receiver, transmitter), or else the scenario's. The scenario
+    also gives the SNR, the legacy lines and the gap. Lines that the channel lacks stay idle.
+    """
+    require_integer("the first row", first_row, 0, (1 << ROW_BITS) - 1)
+    legacy: tuple[int, ...] = ()
+    if isinstance(config, LinkCore):
+        values, loading, legacy = _for_cable(config, scenario, channel, first_row)
+    elif isinstance(config, DetectorConfig):
+        values, loading = _for_detector(config, scenario, channel, first_row)
+    else:
+        raise InputError(
+            "only the tables of the precoder-, matrix- and detector- presets come from a channel"
+        )
+    codes = config.interface.table("tones").record.quantize(values)[0]
+    words = table_words(config, "tones", codes, first_row + np.arange(batch_length(codes)))
+    rows = first_row + np.arange(batch_length(loading)) // _tones_per_row(config)
+    return MadeTable(words, rows, loading, legacy)
+
+
+def _tones_per_row(config: CoreConfig) -> int:
+    return config.tone_group if isinstance(config, GroupedPrecoderConfig) else 1
+
+
+def _for_cable(
+    config: LinkCore,
+    scenario: Scenario,
+    channel: ArrayLike | None,
+    first_row: int,
+) -> tuple[Batch, Batch, tuple[int, ...]]:
+    upstream = isinstance(config, MatrixConfig)
+    scenario = dataclasses.replace(scenario, direction="up" if upstream else "down")
+    medium = make_medium(scenario, channel)
+    lines, spare = medium.lines, config.lines - medium.lines
+    require(
+        spare >= 0,
+        f"the channel has {lines} lines and the core {config.lines}: use --set lines={lines}",
+    )
+    _require_room(config, first_row, -(-medium.tones // _tones_per_row(config)))
+    # A canceller mixes the receivers' samples, so they must keep the proportions that H has.
+    scale = np.full(lines, medium.scale.min()) if upstream else medium.scale
+    ratio = scale / medium.scale
+    paths = np.pad(medium.channel * ratio[:, None], ((0, 0), (0, spare), (0, spare)))
+    noise = np.pad(medium.noise + medium.thermal * (ratio**2 - 1), ((0, 0), (0, spare)), "edge")
+    known, legacy = (paths, noise, medium.power_limit), scenario.legacy_lines(lines)
+    if isinstance(config, MatrixConfig):
+        designed, legacy = design_canceller(config, *known, gap_db=scenario.gap_db), ()
+    else:
+        order, gap_db = scenario.order, scenario.gap_db
+        designed = design_precoder(config, *known, legacy, order=order, gap_db=gap_db)
+    loading = {
+        "bits": designed.bits[:, :lines],
+        "modulo": designed.folded[:, :lines].astype(int),
+        "gain": designed.gain[:, :lines] * scale,
+    }
+    return designed.table, loading, legacy
+
+
+def _for_detector(
+    config: DetectorConfig, scenario: Scenario, channel: ArrayLike | None, first_row: int
+) -> tuple[Batch, Batch]:
+    if channel is None:
+        if scenario.channel is None:
+            raise InputError("a detector's table needs a channel")
+        limit = (1 << ROW_BITS) * MAX_RECEIVERS * MAX_STREAMS
+        channel = read_arrays(scenario.channel, ["H"], limit=limit)["H"]
+    channels = check_channels(channel)
+    _require_room(config, first_row, len(channels))
+    require(scenario.snr is not None or not config.soft, "soft output needs the SNR: give --snr")
+    size = float(np.abs(channels).max()) or 1.0  # So that no square overflows.
+    heard = (np.abs(channels / size) ** 2).sum(axis=2).mean() * mean_power(config.qam)
+    noise_power = 0 if scenario.snr is None else heard / from_db(scenario.snr)
+    factored = factor_channels(config, channels / size, noise_power)
+    return factored.table, {"scale": factored.scale / size}
+
+
+def _require_room(config: CoreConfig, first_row: int, rows: int) -> None:
+    depth = config.interface.table("tones").depth
+    require(
+        first_row + rows <= depth,
+        f"the channel needs the rows {first_row:,} to {first_row + rows - 1:,}, and the core has "
+        f"{depth:,}: use fewer tones, or raise the parameter tones with --set",
+    )

@@ -1,0 +1,1 @@
+"""Long runs: sharing the work out, resuming it, reporting progress and summing up errors."""
