@@ -10,6 +10,7 @@ from unbraid.cli.analyze_csv import write_csv
 from unbraid.cli.modems import Finding, Gap, Ofdma, Record, errors_among, read_findings
 from unbraid.cli.options import Arguments, add_command
 from unbraid.cli.output import print_grid, print_json, warn
+from unbraid.cli.report import ReportFile
 from unbraid.golden.docsis.metrics import require_symbol_rate
 from unbraid.golden.errors import require
 from unbraid.golden.fixed import to_parts
@@ -38,7 +39,7 @@ def run(arguments: Arguments) -> int:
     findings = read_findings(arguments.files, symbol_rate)
     errors = errors_among(findings)
     if arguments.report is not None:
-        report.write_analysis(arguments.report, findings, symbol_rate)
+        report.write_analysis(ReportFile.of(arguments), findings, symbol_rate)
     if arguments.csv is not None:
         write_csv(arguments.csv, findings)
     if arguments.json:

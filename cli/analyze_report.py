@@ -1,7 +1,6 @@
 """The tables and plots of `unbraid docsis analyze`."""
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from unbraid.cli.docsis_report import filter_figure
 from unbraid.cli.modems import Finding, Gap, Ofdma, Record, errors_among
 from unbraid.cli.output import Grid
-from unbraid.cli.report import Section, new_figure, write_report
+from unbraid.cli.report import ReportFile, Section, new_figure, write_report
 
 _METRICS = {
     "MTC": "mtc_db",
@@ -64,7 +63,7 @@ def _cells(finding: Record | Ofdma, metrics: dict[str, str]) -> list[str]:
     return [*("-" if value is None else f"{value:.3f}" for value in values), next(echoes, "none")]
 
 
-def write_analysis(path: Path, findings: Sequence[Finding], symbol_rate: float) -> None:
+def write_analysis(target: ReportFile, findings: Sequence[Finding], symbol_rate: float) -> None:
     where = locator(findings)
     good = [finding for finding in findings if not isinstance(finding, Gap)]
     sections = [Section("Metrics", grid=grid) for grid in grids(findings)]
@@ -85,7 +84,7 @@ def write_analysis(path: Path, findings: Sequence[Finding], symbol_rate: float) 
         f"Records from {source}, with plots for up to {_PLOTTED_RECORDS}. "
         "The plant's response is about the inverse of the pre-equalizer's."
     )
-    write_report(path, "Unbraid: pre-equalizer data", summary, sections)
+    write_report(target, "Unbraid: pre-equalizer data", summary, sections)
 
 
 def _taps_figure(record: Record, symbol_rate: float) -> Any:

@@ -25,6 +25,7 @@ from unbraid.cli.options import (
     sweep_workers,
 )
 from unbraid.cli.output import print_grid, print_json, progress_bars, warn
+from unbraid.cli.report import ReportFile
 from unbraid.golden.errors import InputError, require
 from unbraid.golden.mimo.labels import LABELINGS, QAMS, Qam, stream_qams
 from unbraid.golden.mimo.preprocess import check_antennas, check_channels
@@ -181,7 +182,8 @@ def _run_curve(arguments: Arguments) -> int:
             curve, channels, engine=engine, workers=sweep_workers(arguments), progress=progress
         )
     if arguments.report is not None and not engine.mismatches:
-        write_curve_report(arguments.report, curve, points, source, engine.name)
+        target = ReportFile.of(arguments, curve.seed)
+        write_curve_report(target, curve, points, source, engine.name)
     if arguments.json:
         setup = {"engine": engine.name, "antennas": f"{receivers}x{streams}", "qam": curve.qam}
         setup |= {"correlation": curve.correlation, "hold": curve.hold} | plain_core(points[0].core)
@@ -221,7 +223,7 @@ def _run_recording(arguments: Arguments) -> int:
     if not engine.mismatches:
         save_detection(arguments.output, found)
         if arguments.report is not None:
-            write_recording_report(arguments.report, arguments.input, found)
+            write_recording_report(ReportFile.of(arguments), arguments.input, found)
     for remark in (*found.warnings, *found.notes):
         warn(remark)
     if arguments.json:

@@ -8,7 +8,7 @@ import numpy as np
 
 from unbraid.boards.engine import as_preset
 from unbraid.cli.output import Grid
-from unbraid.cli.report import Section, new_figure, write_report
+from unbraid.cli.report import ReportFile, Section, new_figure, write_report
 from unbraid.sim.links.mimo.choice import MimoConfig, core_name
 from unbraid.sim.links.mimo.curve import Curve, Point
 from unbraid.sim.links.mimo.detection import Detection
@@ -89,7 +89,7 @@ def plot_curves(axis: Any, points: Sequence[Point]) -> None:
 
 
 def write_curve_report(
-    path: Path, curve: Curve, points: Sequence[Point], source: str, engine: str
+    target: ReportFile, curve: Curve, points: Sequence[Point], source: str, engine: str
 ) -> None:
     figure, ((axis,),) = new_figure(height=5)
     plot_curves(axis, points)
@@ -101,12 +101,14 @@ def write_curve_report(
         )
     if curve.hold > 1:
         source += f", each kept for {curve.hold:,} vectors"
-    summary = f"Channel: {source}. SNR is one antenna's mean signal power over its noise power."
+    summary = (
+        f"The channel is {source}. SNR is one antenna's mean signal power over its noise power."
+    )
     text = "All detectors see the same vectors. Bars are 95% confidence intervals."
     sections = [Section("Error rates", text, curve_grid(curve, points, engine), figure)]
     if curve.soft:
         sections.append(_information_section(points))
-    write_report(path, _TITLE, summary, sections)
+    write_report(target, _TITLE, summary, sections)
 
 
 def _information_section(points: Sequence[Point]) -> Section:
@@ -116,11 +118,14 @@ def _information_section(points: Sequence[Point]) -> Section:
         axis.plot(*zip(*pairs, strict=True), marker=marker, markersize=4, linewidth=1, label=name)
     axis.set(xlabel="SNR, dB", ylabel="mutual information, bits per bit")
     axis.legend(frameon=False)
-    text = "The highest code rate at which a decoder that takes these LLRs at their word can work."
+    text = (
+        "Mutual information is the highest code rate at which a decoder can work, if it trusts "
+        "these LLRs as they are."
+    )
     return Section("Soft output", text, figure=figure)
 
 
-def write_recording_report(path: Path, source: Path, found: Detection) -> None:
+def write_recording_report(target: ReportFile, source: Path, found: Detection) -> None:
     figure, (axes,) = new_figure(1, 1 + (found.llr is not None))
     points, counts = np.unique(found.symbols, return_counts=True)
     axes[0].scatter(points.real, points.imag, 150 * counts / counts.max())
@@ -128,7 +133,7 @@ def write_recording_report(path: Path, source: Path, found: Detection) -> None:
         aspect="equal",
         xlabel="in phase",
         ylabel="quadrature",
-        title="how often each point was chosen",
+        title="a larger dot was chosen more often",
     )
     if found.llr is not None:
         # The zeros after a smaller constellation's label are no LLRs.
@@ -137,8 +142,9 @@ def write_recording_report(path: Path, source: Path, found: Detection) -> None:
         axes[1].set(xlabel="LLR, positive for 1", ylabel="bits")
     summary = (
         f"{found.singular.size:,} vectors from {source}, of which {found.singular.sum():,} have a "
-        f"singular channel. Symbols {SCALES[found.scale]}, by the {describe_core(found.core)}."
+        f"singular channel. They were detected by the {describe_core(found.core)}, with symbols "
+        f"{SCALES[found.scale]}."
     )
     sections = [Section("Warnings", " ".join(found.warnings))] if found.warnings else []
     sections.append(Section("Decisions", " ".join(found.notes), figure=figure))
-    write_report(path, _TITLE, summary, sections)
+    write_report(target, _TITLE, summary, sections)

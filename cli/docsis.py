@@ -16,6 +16,7 @@ from unbraid.cli.options import (
     link_seed,
 )
 from unbraid.cli.output import print_grid, print_json, progress_bars, warn
+from unbraid.cli.report import ReportFile
 from unbraid.golden.docsis.converter import LONG, SHORT
 from unbraid.golden.docsis.metrics import SYMBOL_RATE
 from unbraid.golden.docsis.wire import decode_tlv
@@ -100,7 +101,8 @@ def run_range(arguments: Arguments) -> int:
     if arguments.pcap is not None and not engine.mismatches:
         write_pcap(arguments.pcap, result.tlvs)
     if arguments.report is not None and not engine.mismatches:
-        report.write_ranging(arguments.report, ranging, result, arguments.plant, warnings)
+        target = ReportFile.of(arguments, ranging.seed)
+        report.write_ranging(target, ranging, result, arguments.plant, warnings)
     if arguments.json:
         mer = [reception.mer_db for reception in result.receptions]
         print_json(
@@ -136,7 +138,7 @@ def run_convert(arguments: Arguments) -> int:
         converter = Converter(arguments.taps, arguments.main_tap, engine=engine)
         conversion = converter.convert(**arrays)
     if arguments.report is not None and not engine.mismatches:
-        report.write_conversion(arguments.report, conversion, converter.main_tap)
+        report.write_conversion(ReportFile.of(arguments), conversion, converter.main_tap)
     if arguments.json:
         taps = {"main_tap": converter.main_tap, "taps": to_parts(conversion.taps)}
         print_json(

@@ -1,13 +1,12 @@
 """The tables and plots of `unbraid docsis range` and `convert`."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from unbraid.cli.output import Grid
-from unbraid.cli.report import Section, new_figure, write_report
+from unbraid.cli.report import ReportFile, Section, new_figure, write_report
 from unbraid.golden.decibels import amplitude_to_db
 from unbraid.golden.docsis.metrics import SYMBOL_RATE
 from unbraid.golden.fixed import Array
@@ -24,7 +23,7 @@ def rounds_grid(result: RangingResult) -> Grid:
     ]
     rows.append([f"best {len(result.taps)} taps", f"{result.best_mer_db:.1f}", ""])
     header = ["round", "MER dB", f"errors in {TEST_SYMBOLS:,} 64-QAM symbols"]
-    return Grid("At the head end, its equalizer off", header, rows)
+    return Grid("At the head end, with its own equalizer off", header, rows)
 
 
 def taps_grid(taps: Array, main_tap: int) -> Grid:
@@ -40,7 +39,11 @@ def taps_grid(taps: Array, main_tap: int) -> Grid:
 
 
 def write_ranging(
-    path: Path, ranging: Ranging, result: RangingResult, source: str | None, warnings: Sequence[str]
+    target: ReportFile,
+    ranging: Ranging,
+    result: RangingResult,
+    source: str | None,
+    warnings: Sequence[str],
 ) -> None:
     progress, ((axis, before, after),) = new_figure(1, 3)
     axis.plot([each.mer_db for each in result.receptions], ".-")
@@ -60,21 +63,25 @@ def write_ranging(
         "both": np.convolve(plant, result.taps),
     }
     filters = filter_figure(result.taps, result.main_tap, responses, ranging.symbol_rate)
-    origin = f"the inverse of the taps in {source}" if source else "worst-case echoes"
+    origin = (
+        f"the inverse of the taps in {source}"
+        if source
+        else "an assumed model with worst-case echoes"
+    )
     summary = f"A DOCSIS {ranging.modem} modem at {ranging.snr_db:g} dB SNR. The plant is {origin}."
     sections = [
         Section("MER by round, and 64-QAM", "; ".join(warnings), rounds_grid(result), progress),
         Section("Taps and frequency response", figure=filters),
     ]
-    write_report(path, "Unbraid: ranging", summary, sections)
+    write_report(target, "Unbraid: ranging", summary, sections)
 
 
-def write_conversion(path: Path, conversion: Conversion, main_tap: int) -> None:
+def write_conversion(target: ReportFile, conversion: Conversion, main_tap: int) -> None:
     figure = filter_figure(conversion.taps, main_tap, {"taps": conversion.taps}, SYMBOL_RATE)
     summary = "; ".join(conversion.warnings) or "The feedback filter is stable."
     text = f"Frequencies are for {SYMBOL_RATE / 1e6:g} Msym/s."
     section = Section("Taps", text, taps_grid(conversion.taps, main_tap), figure)
-    write_report(path, "Unbraid: tap conversion", summary, [section])
+    write_report(target, "Unbraid: tap conversion", summary, [section])
 
 
 def _decibels(amplitude: Array) -> Array:
@@ -86,10 +93,10 @@ def filter_figure(taps: Array, main_tap: int, responses: dict[str, Array], tap_r
     numbers = np.arange(1, len(taps) + 1)
     colours = ["C3" if number == main_tap else "C0" for number in numbers]
     bars.bar(numbers, _decibels(taps) - _FLOOR_DB, bottom=_FLOOR_DB, color=colours)
-    bars.set(xlabel="tap", ylabel="dB")
+    bars.set(xlabel="tap, with the main tap in red", ylabel="magnitude, dB")
     frequency = np.fft.fftshift(np.fft.fftfreq(512)) * tap_rate / 1e6
     for name, response in responses.items():
         spectrum.plot(frequency, _decibels(np.fft.fftshift(np.fft.fft(response, 512))), label=name)
-    spectrum.set(xlabel="MHz from the carrier", ylabel="dB")
-    spectrum.legend(frameon=False)
+    spectrum.set(xlabel="MHz from the carrier", ylabel="gain, dB")
+    spectrum.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return figure

@@ -1,7 +1,8 @@
 """`unbraid reach`."""
 
-from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from unbraid.cli.options import (
     Arguments,
@@ -14,7 +15,7 @@ from unbraid.cli.options import (
     sweep_workers,
 )
 from unbraid.cli.output import Grid, print_grid, print_json, progress_bars
-from unbraid.cli.report import Section, new_figure, write_report
+from unbraid.cli.report import ReportFile, Section, new_figure, write_report
 from unbraid.cli.vector import CABLE_FLAGS, add_scenario_options, chosen_scenario
 from unbraid.cli.vector_report import SCHEMES
 from unbraid.sim.links.vectoring.reach import run_reach
@@ -44,7 +45,7 @@ def run(arguments: Arguments) -> int:
             scenario, arguments.lengths, engine=engine, workers=workers, progress=progress
         )
     if arguments.report is not None and not engine.mismatches:
-        _write_report(arguments.report, scenario, points)
+        _write_report(ReportFile.of(arguments, scenario.seed), scenario, points)
     if arguments.json:
         print_json({"engine": engine.name, "points": points, "rtl_mismatches": engine.mismatches})
     else:
@@ -68,18 +69,22 @@ def _grid(points: Points) -> Grid:
     return Grid("Mean Mb/s a line", ["metres", *SCHEMES.values(), "symbol errors"], rows, labels=0)
 
 
-def _write_report(path: Path, scenario: Scenario, points: Points) -> None:
-    figure, ((axis,),) = new_figure(height=4)
-    for scheme, name in SCHEMES.items():
-        axis.plot(
-            [p["length_m"] for p in points],
-            [_mean_rate(p, scheme) for p in points],
-            ".-",
-            label=name,
-        )
-    axis.set(xlabel="metres", ylabel="mean Mb/s a line")
-    axis.legend(frameon=False)
+def _write_report(target: ReportFile, scenario: Scenario, points: Points) -> None:
+    figure, ((rates, shares),) = new_figure(1, 2, height=3.8)
+    metres = [p["length_m"] for p in points]
+    free = np.array([_mean_rate(p, "crosstalk_free") or np.nan for p in points])
+    for number, (scheme, name) in enumerate(SCHEMES.items()):
+        rate = np.array([_mean_rate(p, scheme) for p in points])
+        rates.plot(metres, rate, ".-", color=f"C{number}", label=name)
+        if scheme != "none":  # Without it, the scale shows how the other schemes differ.
+            shares.plot(metres, 100 * rate / free, ".-", color=f"C{number}")
+    rates.set(xlabel="metres", ylabel="mean Mb/s a line")
+    rates.legend(frameon=False)
+    shares.set(xlabel="metres", ylabel="% of the crosstalk-free rate")
     summary = f"Profile {scenario.profile} on {scenario.cable}, with an assumed crosstalk model."
     write_report(
-        path, "Unbraid: reach", summary, [Section("Rate against length", "", _grid(points), figure)]
+        target,
+        "Unbraid: reach",
+        summary,
+        [Section("Rate against length", "", _grid(points), figure)],
     )

@@ -1,11 +1,13 @@
 """Self-contained HTML reports: text, tables and plots in one file."""
 
+import argparse
 import base64
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import jinja2
 
@@ -15,6 +17,8 @@ from unbraid.sim.formats.files import replacing
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SHARP_DPI = 200  # Twice the page's own, for screens of high density and for print.
+
 
 @dataclass(frozen=True)
 class Section:
@@ -22,6 +26,23 @@ class Section:
     text: str = ""
     grid: Grid | None = None
     figure: "Figure | None" = None
+
+
+@dataclass(frozen=True)
+class ReportFile:
+    """Where a report goes, and what its reader needs to make it again.
+
+    seed, engine: None if the command draws no random numbers, or runs no core.
+    """
+
+    path: Path
+    command: str
+    seed: int | None
+    engine: str | None
+
+    @classmethod
+    def of(cls, arguments: argparse.Namespace, seed: int | None = None) -> Self:
+        return cls(arguments.report, arguments.command_line, seed, vars(arguments).get("engine"))
 
 
 def new_figure(rows: int = 1, columns: int = 1, *, height: float = 3.4, **shared: Any) -> Any:
@@ -36,16 +57,23 @@ def new_figure(rows: int = 1, columns: int = 1, *, height: float = 3.4, **shared
     return figure, axes
 
 
-def write_report(path: Path, title: str, summary: str, sections: Sequence[Section]) -> None:
+def add_legend(axis: Any) -> None:
+    """Put the legend beside the plot, where it hides no curve."""
+    axis.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+
+
+def write_report(target: ReportFile, title: str, summary: str, sections: Sequence[Section]) -> None:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["png"] = _png
     template = environment.from_string(Path(__file__).with_name("report.html.j2").read_text())
-    page = template.render(title=title, summary=summary, sections=sections)
-    with replacing(path) as file:
+    page = template.render(
+        title=title, summary=summary, sections=sections, made=target, version=version("unbraid")
+    )
+    with replacing(target.path) as file:
         file.write(page.encode(errors="replace"))
 
 
 def _png(figure: "Figure") -> str:
     image = io.BytesIO()
-    figure.savefig(image, format="png")
+    figure.savefig(image, format="png", dpi=_SHARP_DPI)
     return base64.b64encode(image.getvalue()).decode()

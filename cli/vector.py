@@ -14,6 +14,7 @@ from unbraid.cli.options import (
     number_list,
 )
 from unbraid.cli.output import print_grid, print_json, progress_bars, warn
+from unbraid.cli.report import ReportFile
 from unbraid.cli.vector_report import checks_line, rates_grid, write_vector_report
 from unbraid.sim.formats.files import require_writable
 from unbraid.sim.links.vectoring.diagnosis import warnings
@@ -91,7 +92,7 @@ def run(arguments: Arguments) -> int:
         result = run_vector(scenario, engine=engine, keep_traffic=keep, progress=progress)
     if not engine.mismatches:
         if arguments.report is not None:
-            write_vector_report(arguments.report, result)
+            write_vector_report(ReportFile.of(arguments, scenario.seed), result)
         if arguments.save is not None:
             save_vectors(arguments.save, result)
     if arguments.json:

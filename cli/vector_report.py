@@ -1,12 +1,11 @@
 """The tables and plots of `unbraid vector`."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from unbraid.cli.output import Grid
-from unbraid.cli.report import Section, new_figure, write_report
+from unbraid.cli.report import ReportFile, Section, add_legend, new_figure, write_report
 from unbraid.golden.decibels import to_db
 from unbraid.golden.fixed import Array
 from unbraid.golden.vectoring.constellation import POINTS, SCALE
@@ -24,7 +23,7 @@ SCHEMES = {
     "crosstalk_free": "crosstalk-free",
 }
 _SHOWN_LINES = 4
-_SPECTRUM_TONES = 33
+_SMOOTHED_TONES = 33
 _SHOWN_POINTS = 6000
 
 
@@ -54,7 +53,7 @@ def checks_line(result: VectorResult) -> str:
     return text
 
 
-def write_vector_report(path: Path, result: VectorResult) -> None:
+def write_vector_report(target: ReportFile, result: VectorResult) -> None:
     scenario, lines = result.scenario, result.medium.lines
     metres = "/".join(f"{length:g}" for length in scenario.lengths)
     source = scenario.channel or f"{metres} m of {scenario.cable} with an assumed crosstalk model"
@@ -67,7 +66,7 @@ def write_vector_report(path: Path, result: VectorResult) -> None:
     sections += [draw(result) for draw in (_channel, _loading, _spectrum, _constellations)]
     if result.history is not None:
         sections += [draw(result, result.history) for draw in (_convergence, _lock, _flagged)]
-    write_report(path, "Unbraid: vectoring", summary, sections)
+    write_report(target, "Unbraid: vectoring", summary, sections)
 
 
 def _tone_axis(result: VectorResult) -> tuple[Array, str]:
@@ -82,8 +81,9 @@ def _by_line(axis: Any, x: Array, values: Array, **style: Any) -> None:
         axis.plot(x, each, label=f"line {line}", **{"linewidth": 1} | style)
 
 
-def _legend(axis: Any) -> None:
-    axis.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
+def _smoothed(values: Array) -> Array:
+    """The running mean of (tone, line) values. Single tones are too fine for a page's width."""
+    return local_mean(values, np.ones_like(values), _SMOOTHED_TONES)
 
 
 def _channel(result: VectorResult) -> Section:
@@ -94,38 +94,35 @@ def _channel(result: VectorResult) -> Section:
     axis.set_prop_cycle(None)
     axis.plot(x, to_db((power * (1 - np.eye(medium.lines))).sum(axis=2)), ":", linewidth=1)
     axis.set(xlabel=unit, ylabel="gain, dB")
-    _legend(axis)
-    return Section(
-        "Channel", "Each line's direct path, and dotted, all crosstalk into it.", figure=figure
-    )
+    add_legend(axis)
+    text = "A solid curve is a line's direct path, and a dotted one is all the crosstalk into it."
+    return Section("Channel", text, figure=figure)
 
 
 def _loading(result: VectorResult) -> Section:
     x, unit = _tone_axis(result)
     figure, ((axis,),) = new_figure()
     for scheme, name in SCHEMES.items():
-        width = 1.6 if scheme == "mixed" else 0.7
-        axis.plot(
-            x, result.bits[scheme].mean(axis=1), label=name, linewidth=width, zorder=2 + width
-        )
+        width, bits = 2 if scheme == "mixed" else 1, _smoothed(result.bits[scheme]).mean(axis=1)
+        axis.plot(x, bits, label=name, linewidth=width, zorder=2 + width)
     axis.set(xlabel=unit, ylabel="bits a tone")
-    _legend(axis)
-    return Section("Bit loading", "The mean over the lines.", figure=figure)
+    add_legend(axis)
+    text = f"The bits that a tone carries, averaged over the lines and {_SMOOTHED_TONES} tones."
+    return Section("Bit loading", text, figure=figure)
 
 
 def _spectrum(result: VectorResult) -> Section:
     (x, unit), medium = _tone_axis(result), result.medium
     figure, ((axis,),) = new_figure()
     limit, offset = to_db(medium.power_limit), medium.unit_dbm_hz or 0
-    smooth = local_mean(result.power, np.ones_like(result.power), _SPECTRUM_TONES)
-    _by_line(axis, x, to_db(smooth) + offset)
+    _by_line(axis, x, to_db(_smoothed(result.power)) + offset)
     axis.plot(x, limit + offset, "k", linewidth=1, label="limit")
     if medium.frequency is not None and medium.unit_dbm_hz is not None:
         axis.plot(x, mask_dbm_hz(medium.frequency), "k--", linewidth=1, label="mask")
     axis.set(xlabel=unit, ylabel="dB" if medium.unit_dbm_hz is None else "dBm/Hz")
-    _legend(axis)
+    add_legend(axis)
     text = (
-        f"Measured on the data that was sent, and averaged over {_SPECTRUM_TONES} tones. In total, "
+        f"Measured on the data that was sent, and averaged over {_SMOOTHED_TONES} tones. In total, "
         f"the loudest line is {-result.power_over_limit_db.max():.2f} dB under its limit."
     )
     return Section(
@@ -136,7 +133,7 @@ def _spectrum(result: VectorResult) -> Section:
 def _constellations(result: VectorResult) -> Section:
     medium, loading, traffic = result.medium, result.loading, result.traffic
     lines = min(medium.lines, _SHOWN_LINES)
-    figure, axes = new_figure(2, lines, height=min(10 / lines, 3.4))
+    figure, axes = new_figure(2, lines, height=min(10 / lines + 0.3, 3.4))
     plain = traffic.sent * np.sqrt(medium.power_limit)[:, None]
     heard = medium.carry(plain, np.random.default_rng(0))
     for line, (before, after) in enumerate(axes.T):
@@ -152,7 +149,10 @@ def _constellations(result: VectorResult) -> Section:
             axis.plot(points.real, points.imag, ".", markersize=1, color=f"C{line}")
             axis.set(xlim=(-edge, edge), ylim=(-edge, edge), aspect="equal")
             axis.set_title(f"line {line + 1}, {bits} bits, {word}", fontsize="medium")
-    text = "The same data with no vectoring, computed, and at the slicers of the run."
+    text = (
+        "The upper row is what each receiver would get with no vectoring. The lower row is what "
+        "it got in this run, from the same data."
+    )
     return Section("Constellations", text, figure=figure)
 
 
@@ -164,12 +164,12 @@ def _convergence(result: VectorResult, history: History) -> Section:
         axis.axhline(rate, color=f"C{line}", linestyle=":", linewidth=1)
     axis.set(xlabel="probe period", ylabel="Mb/s")
     axis.locator_params(axis="x", integer=True)
-    _legend(axis)
-    return Section(
-        "Convergence",
-        "The rate after each period, and dotted, with perfect knowledge.",
-        figure=figure,
+    add_legend(axis)
+    text = (
+        "Each line's rate after each probe period. The dotted lines are the rates that perfect "
+        "knowledge of the channel would give."
     )
+    return Section("Convergence", text, figure=figure)
 
 
 def _lock(result: VectorResult, history: History) -> Section:
@@ -185,7 +185,10 @@ def _lock(result: VectorResult, history: History) -> Section:
         yticks=range(1, len(history.locked) + 1),
         xlim=(0, None),
     )
-    text = f"A bar is lock on the zero column. The sequences are {history.sequence_length} long."
+    text = (
+        "A bar shows when a receiver was locked to the probe sequence, which is "
+        f"{history.sequence_length} sync symbols long."
+    )
     return Section("Lock", text, figure=figure)
 
 
@@ -206,6 +209,6 @@ def _flagged(result: VectorResult, history: History) -> Section:
     axis.set(xlabel=unit, ylabel="probe period")
     text = (
         f"Receivers report against {result.scenario.receiver} points, and the guard is "
-        f"{history.guard}. It flagged {flagged.sum():,} rows as holding a demapping error."
+        f"{history.guard}. It flagged {flagged.sum():,} reports as holding a demapping error."
     )
-    return Section("Flagged tones", text, figure=figure)
+    return Section("Flagged tones", text, figure=figure if flagged.any() else None)
