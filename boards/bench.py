@@ -80,7 +80,7 @@ class Harness(wiring.Component):
 def measure_items_per_clock(
     config: CoreConfig, items_per_channel: int = ITEMS_PER_CHANNEL
 ) -> float:
-    """In simulation: the extra items of a run twice as long, over its extra clocks."""
+    """The throughput in simulation. Runs of two lengths are compared, which cancels the latency."""
     device = CompiledCore(config)
     script = config.stimulus(np.random.default_rng(1), 2000)
     codes = next(step.codes for step in script if isinstance(step, Stream))

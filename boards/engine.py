@@ -24,7 +24,7 @@ def board_engine(port: str | Port, baud: int = BAUD) -> Iterator[Engine]:
     """An engine that runs the first core which the board can serve on it, checked by the model.
 
     `port` is a serial device; or `sim`, a simulated board that holds the first core to be opened;
-    or `sim:PRESET`. It is an error if the board holds no core that the block opens.
+    or `sim:PRESET`. It is an error if the `with` block never opens the core that the board holds.
     """
     require_baud(baud)
     slot = _Slot()
@@ -43,7 +43,7 @@ def board_engine(port: str | Port, baud: int = BAUD) -> Iterator[Engine]:
 
 
 class _Slot:
-    """The board, which serves one running core for as long as that is kept."""
+    """The board. It serves one running core at a time, until that object is freed."""
 
     def __init__(self) -> None:
         self.port: Port | None = None

@@ -28,7 +28,7 @@ _PLOTTED_RECORDS = 24
 
 
 def locator(findings: Sequence[Finding]) -> Callable[[Record | Ofdma], str]:
-    """What says where a finding is. It names the file if there are several."""
+    """A function that describes where a finding is. It names the file if there are several."""
     several = len({finding.file for finding in findings}) > 1
     return lambda finding: f"{finding.file}, {finding.where}" if several else finding.where
 

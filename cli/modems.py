@@ -100,7 +100,7 @@ def _title(name: str) -> str:
 
 
 def _read(name: str) -> bytes:
-    """One byte past the limit at most, which is enough for a reader to refuse the file."""
+    """Read at most one byte past the limit, which is enough for a reader to refuse the file."""
     if name == STANDARD_INPUT:
         return sys.stdin.buffer.read(MAX_BYTES + 1)
     with Path(name).open("rb") as file:

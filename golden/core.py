@@ -1,4 +1,4 @@
-"""The shape that every core has in software: a configuration, a bit-true model and a reference."""
+"""The base classes of every core's software: configuration, bit-true model and reference."""
 
 import dataclasses
 import zlib
@@ -83,7 +83,7 @@ class CoreConfig(ABC):
 
     @property
     def checksum(self) -> int:
-        """Of the class and the parameters. It tells software which core it is talking to.
+        """A checksum of the class and its parameters, by which software can identify the core.
 
         Parameters added after a core's release move no register, so they leave it as it was.
         """

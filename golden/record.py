@@ -122,7 +122,7 @@ class Record:
         return {field.name: np.zeros((count, *field.code_shape), np.int64) for field in self}
 
     def random(self, rng: np.random.Generator, count: int) -> Batch:
-        """Codes that try a core hard: some records at full scale, some small, some all corners."""
+        """Random test codes: some records at full scale, some small, and some of extremes only."""
         batch = {}
         kind = rng.integers(4, size=count)
         for field in self:

@@ -18,6 +18,7 @@ PRESETS: dict[str, Preset] = {p.name: p for family in _FAMILIES for p in family.
 
 
 def get_preset(name: str) -> Preset:
+    """The preset with this name. An unknown name raises an error that lists the known ones."""
     require_choice("the preset", name, PRESETS)
     return PRESETS[name]
 

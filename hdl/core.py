@@ -1,4 +1,4 @@
-"""The shape that every core has in hardware."""
+"""The base class of every core: ports, flow control and tables around a datapath."""
 
 import operator
 from abc import ABC, abstractmethod
@@ -146,7 +146,7 @@ class Core(wiring.Component, Generic[Config], ABC):
         return m, latency
 
     def _tagged(self, pipe: Pipeline, admission: Admission, payload: Any, stage: int) -> Value:
-        """A result in `stage`, and above it the tag that its item came with."""
+        """The result in `stage`, with its item's tag in the bits above it."""
         tag = Signal(self.tag_bits, reset_less=True)
         with pipe.m.If(admission.slot_free):
             pipe.m.d.sync += tag.eq(self.i_tag)
@@ -160,7 +160,7 @@ class Core(wiring.Component, Generic[Config], ABC):
             wiring.connect(m, results, wiring.flipped(self.o))
 
     def _admit(self, pipe: Pipeline, admission: Admission, item: Any) -> None:
-        """Serve `i`, and put its items in stage 0."""
+        """Drive the handshake of `i`, and register each accepted item as stage 0."""
         m, valid, ready, loads = pipe.m, self.i.valid, admission.ready, [item.eq(self.i.payload)]
         if self.spacing is not None:
             flag = self.spacing.flag

@@ -1,4 +1,4 @@
-"""A line of the catalog."""
+"""Presets, which are the named configurations that `unbraid list` shows."""
 
 from dataclasses import dataclass
 

@@ -34,7 +34,7 @@ class ByteAdapter(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         # The core's reset has thousands of loads, so it comes straight from one register. That
-        # register starts at 1, which passes the bridge's own reset on as well.
+        # register resets to 1, so a reset of the bridge also resets the core.
         m.domains.core = domain = ClockDomain(local=True)
         m.submodules.core = DomainRenamer("core")(self._core)
         reset = Signal(init=1)

@@ -15,7 +15,7 @@ from unbraid.boards.bridge.uart import BYTES
 class Deframer(wiring.Component):
     """Stores a frame, and gives it out only once its checksum has proved right.
 
-    i: the line's bytes, at least three clocks apart. It is deaf while a frame is `pending`.
+    i: the line's bytes, at least three clocks apart. It ignores them while a frame is `pending`.
     o, end: the frame without its checksum. `release` drops it.
     """
 

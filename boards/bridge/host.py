@@ -73,7 +73,7 @@ class BoardCore:
         self._interface = self.config.interface
 
     def power_up(self) -> None:
-        """Zero the tables and reset, to undo the self-test and whoever came before."""
+        """Zero the tables and reset the core, to clear what the self-test or another run left."""
         self._ask(Command.FILL, to_body(self._interface.write, np.zeros((1, 2))))
         self.reset()
 

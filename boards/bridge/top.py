@@ -1,4 +1,4 @@
-"""All that a bitstream holds between its pins."""
+"""The top level of a bitstream: the core, the serial bridge and the self-test."""
 
 from typing import Any
 
@@ -15,7 +15,8 @@ from unbraid.hdl.core import Core
 class Bridge(wiring.Component):
     """A core behind a serial port, on which a bit lasts `divisor` clocks.
 
-    The self-test has the server first. LED 0 is lit once it has passed, and LED 1 until then.
+    The self-test talks to the core first, and then the serial port does. LED 0 is lit once it has
+    passed, and LED 1 until then.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""All that an export's templates are told."""
+"""The values that an export's templates can use."""
 
 import json
 import tomllib

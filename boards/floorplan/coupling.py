@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 from unbraid.golden.fixed import Array
 
 _MOST_PINS = 300
-"""A larger net, such as a clock, reaches everywhere wherever the blocks are."""
+"""Larger nets, such as clocks, are left out. They span the chip wherever the blocks are."""
 _LEAK = 1e-9
 """It keeps the equations solvable if some logic touches no hard block."""
 

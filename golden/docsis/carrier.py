@@ -1,7 +1,7 @@
-"""Carrier recovery for the burst equalizer: a second-order phase loop that turns its input.
+"""Carrier recovery for the burst equalizer: a second-order phase-locked loop.
 
-The samples are turned before the forward filter, so the equalizer sees a plant that stands still
-and its taps carry no rotation. The loop's gains are set by a gear g:
+The samples are derotated before the forward filter, so the equalizer sees a constant plant and its
+taps do not rotate. The loop's gains fall in steps, and the present step is its *gear* g:
 
     frequency += error / 2^(2 g + 1)        phase += frequency + error / 2^g
 
@@ -46,7 +46,7 @@ def acquisition_gear(count: int) -> int:
 
 
 class CarrierLoop:
-    """The loop on integer codes. An error moves the phase of the symbol after the next."""
+    """The loop on integer codes. An error first affects the phase two symbols later."""
 
     def __init__(self, precision: int) -> None:
         self._form, self._one = turns_format(precision), 1 << precision
@@ -58,12 +58,12 @@ class CarrierLoop:
         self._pending: tuple[Any, int] = (0, 0)
 
     def turn_back(self, re: Any, im: Any) -> tuple[Any, Any]:
-        """The sample turned back by the phase, with the fraction bits of `PHASOR` added."""
+        """The sample derotated by the phase, with the fraction bits of `PHASOR` added."""
         cos, sin = self._phasor()
         return re * cos + im * sin, im * cos - re * sin
 
     def acquire(self, sample: tuple[Any, Any], signs: tuple[int, int], gear: int) -> None:
-        """End a symbol, given its turned sample and the signs of the point that was sent."""
+        """End a symbol, given its derotated sample and the signs of the point that was sent."""
         lead, behind = _lead(sample, signs), sample[0] * signs[0] + sample[1] * signs[1] < 0
         self._advance((-self._one if lead < 0 else self._one) if behind else lead, gear)
 
@@ -108,5 +108,5 @@ class ExactCarrierLoop(CarrierLoop):
 
 
 def _lead(value: tuple[Any, Any], signs: tuple[int, int]) -> Any:
-    """How far `value` lies to the left of the diagonal with these signs."""
+    """The phase error of `value` against the diagonal point with these signs, anticlockwise."""
     return value[1] * signs[0] - value[0] * signs[1]

@@ -143,7 +143,7 @@ class DfeConfig(CoreConfig):
         return DfeReference(self)
 
     def stimulus(self, rng: np.random.Generator, items: int) -> list[Step]:
-        """A burst for each constellation: some mild, so that LMS works, and some wild."""
+        """A burst for each constellation. Some are mild enough for LMS, and others are extreme."""
         interface, known = self.interface, min(self.preamble, 4 + self.carrier * (self.forward + 8))
         settings, tap, preamble = (table.record for table in interface.tables)
         taps = {"tap": tap.random(rng, self.taps)["tap"] >> 4}
@@ -243,7 +243,7 @@ class DfeModel(Model[DfeConfig]):
         return y, decision
 
     def _recover_carrier(self, sample: Array, settings: dict[str, Any]) -> tuple[Any, Any]:
-        """Turn the sample back, and move the loop on."""
+        """Derotate the sample, and update the carrier loop."""
         turned = self._output(*self._loop.turn_back(*sample.tolist()), carrier.PHASOR)
         newest, gear = self._count + self.config.forward - 1, carrier.acquisition_gear(self._count)
         if newest < settings["training"] and gear < settings["carrier"]:

@@ -1,4 +1,4 @@
-"""What a modem's taps say of its plant: the maintenance metrics of CableLabs, and echoes."""
+"""CableLabs' maintenance metrics, and the echoes in the plant, from a modem's taps."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,11 @@ ECHO_FLOOR_DB = -35
 
 @dataclass(frozen=True)
 class Echo:
-    """distance_m: between the two reflections. level_db: of its tap, against the main one."""
+    """One echo in the plant.
+
+    distance_m: between the two points that reflect it.
+    level_db: of its tap, relative to the main tap.
+    """
 
     delay_taps: float
     delay_us: float
@@ -30,7 +34,8 @@ class Echo:
 
 @dataclass(frozen=True)
 class Analysis:
-    """Of the forward taps. A ratio with a zero in it is None. Echoes come strongest first."""
+    """The metrics of the forward taps. A ratio with a zero in it is None. Echoes are listed from
+    the strongest down."""
 
     mtc_db: float | None
     mtr_db: float | None
@@ -47,6 +52,7 @@ def require_symbol_rate(symbol_rate: float) -> None:
 
 
 def analyze(data: EqualizerData, symbol_rate: float = SYMBOL_RATE) -> Analysis:
+    """The metrics, echoes and warnings of one record. `symbol_rate` is in symbols a second."""
     require_symbol_rate(symbol_rate)
     energy, at = data.taps.real**2 + data.taps.imag**2, data.main_tap - 1
     pre, main, post, total = energy[:at].sum(), energy[at], energy[at + 1 :].sum(), energy.sum()

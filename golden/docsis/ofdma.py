@@ -1,4 +1,4 @@
-"""DOCSIS 3.1's upstream pre-equalizer, of one coefficient a subcarrier, and what it says."""
+"""DOCSIS 3.1's upstream pre-equalizer, which has one coefficient a subcarrier, and its metrics."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ _FEWEST_NEIGHBOURS = 16
 _MOST_ECHOES = 8
 _POWER_TOLERANCE_DB = 3
 _OVERSAMPLING = 64
-_RESOLUTION = 2  # Over the bandwidth: the half width of a Hann window's main lobe.
+_RESOLUTION = 2  # Half the width of a Hann window's main lobe, in units of 1 / bandwidth.
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ class OfdmaCoefficients:
 
 @dataclass(frozen=True)
 class OfdmaAnalysis:
-    """Of the coefficients, so the plant's slopes have the other sign.
+    """The metrics of the coefficients. The plant's own slopes have the other sign.
 
     A slope is that of the least-squares line, and a ripple is what the line leaves. Echoes come
     strongest first; their `delay_taps` count periods of the occupied bandwidth.
@@ -95,7 +95,7 @@ def _trend(frequency: Array, values: Array) -> tuple[float, float, float, float]
 
 
 def _turns(values: Array) -> tuple[Array, float]:
-    """Each coefficient against the one before, and the mean angle, which is the common delay's."""
+    """The phase step between neighbouring coefficients, and its mean, which is the common delay."""
     turns = values[1:] * values[:-1].conj()
     return turns, float(np.angle((turns / np.maximum(np.abs(turns), 1e-30)).sum()))
 

@@ -22,7 +22,7 @@ class PreEqualizerConfig(CoreConfig):
     Writing the taps *sets* them. To *adjust* them, run the correction through the filter as if it
     were symbols: what comes out is their convolution, ready to be cut, scaled and set.
 
-    fold: clocks per symbol. The 3 * taps multipliers shrink by about that factor.
+    fold: clocks per symbol. The 3 * taps multipliers are time-shared by about that factor.
     """
 
     taps: int = 24

@@ -17,7 +17,8 @@ QPSK = 2
 MAX_BITS = 6
 DECISION = Format(4, 3)
 COARSE = Format(7, 5)
-"""What the slicer sees. It holds a square's boundaries exactly, and diagonal ones as stairs."""
+"""The slicer's input format. It resolves a square's boundaries exactly, and approximates diagonal
+boundaries by steps."""
 
 
 def shapes(*, cross: bool = False) -> Shapes:

@@ -1,8 +1,8 @@
-"""What the receiver knows of one axis of a constellation, as tables by its size.
+"""The receiver's lookup tables for one axis, in-phase or quadrature, of each constellation.
 
-A size is the bits on each axis, and 0 marks a stream that is not in use. An amplitude a travels
-as its *index* (a - 1) / 2. Bits travel as the *Gray code* of the index, whose top bit is the sign.
-That is the same for every size, and becomes a standard's label only at the output.
+A *size* is the number of bits on each axis, and 0 marks a stream that is not in use. An amplitude a
+is passed on as its *index* (a - 1) / 2, and its bits as the *Gray code* of the index, whose top bit
+is the sign. That is the same for every size, and becomes a standard's label only at the output.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from unbraid.golden.mimo.tables import SYMBOL_POWER
 
 
 def gray_code(index: Any, most: int) -> Any:
-    """Of indices that have `most` bits, as arrays or in hardware."""
+    """The Gray code of indices that have `most` bits. It takes arrays or Amaranth values."""
     unsigned = index & (1 << most) - 1
     return unsigned ^ unsigned >> 1
 

@@ -30,7 +30,7 @@ SYMBOL = Format(4)
 WEIGHT = Format.unsigned(17, 6)
 LLR = Format(10, 5)
 LLR_LIMIT = Format.unsigned(LLR.width - 1, LLR.fraction)
-MARGIN_BITS = 18  # Of the difference of two distances, to fit a multiplier.
+MARGIN_BITS = 18  # The difference of two distances is cut to this, so that it fits a multiplier.
 
 
 @dataclass(frozen=True)
@@ -164,7 +164,7 @@ def coupling_index(level: int, earlier: int) -> int:
 
 
 class _Search(Model[DetectorConfig]):
-    """The search as both the model and the reference make it. They differ only in arithmetic."""
+    """The search that the model and the reference share. They differ only in arithmetic."""
 
     _BLOCK = 1 << 15  # Candidates at a time, to stay in the processor's cache.
 

@@ -1,8 +1,9 @@
 """The receiver's work for each channel: regularising, ordering and factoring.
 
-Under each stream's column of H goes its *own* entry, sqrt(noise power / symbol power), in a row by
-itself. Gram-Schmidt on those columns, in the rounds that `rounds.py` plans, gives for each level
-k of a pass a filter f, a coupling u to every level j above it, and a gain g, such that
+Each stream's column of H gets a regularising entry, sqrt(noise power / symbol power), in a row by
+itself. The code calls that the column's *own* entry. Gram-Schmidt on those columns, in the rounds
+that `rounds.py` plans, gives for each level k of a pass a filter f, a coupling u to every level j
+above it, and a gain g, such that
 
     |y - H s|^2 / noise power + sum of |s[k]|^2 / symbol power
         = constant + sum over k of g[k]^2 |f[k]* y - sum over j < k of u[k, j] s[j] - s[k]|^2
@@ -30,25 +31,25 @@ if TYPE_CHECKING:
 CHANNEL = Format(16, 15)
 NOISE = Format.unsigned(32, 22)
 NOISE_FLOOR = 4
-"""The least code of the noise power that counts. Below it, rounding would pass for signal."""
+"""The noise power is raised to at least this code, or rounding errors would be taken for signal."""
 COLUMN = Format(18, 17)
 NORM = Format.unsigned(34, 34)
 DUAL = Format(18, 16)
-"""Of a pivot over its squared norm, and of how much of the pivot another column holds."""
+"""The format of a pivot divided by its squared norm, and of another column's projection on it."""
 FILTER = Format(17, 15)
 EXPONENT = Format.unsigned(5)
 EXPONENT_BIAS = 13
 """A column stands for its values times 2^(exponent - EXPONENT_BIAS)."""
 LOG_POWER = Format.unsigned(EXPONENT.width + tables.LOG_FRACTION + 1)
 LOG_NOISE_OFFSET = OCTAVE * (2 * EXPONENT_BIAS + 2 - NOISE.fraction)
-"""What the logarithm of the noise power's code lacks to be on the scale of a column's."""
+"""The offset that brings the logarithm of the noise power's code to the scale of a column's."""
 LEAST_OWN = 16 * OCTAVE
 """An own entry is at most this far below its column's exponent: about 44 dB below its norm."""
 OWN_SHIFT = COLUMN.fraction - tables.ROOT_FORMAT.width
 OWN_SQUARED_SHIFT = NORM.fraction - tables.ROOT_SQUARED_BITS
 STRENGTH_SHIFT = tables.LOG_FRACTION - tables.STRENGTH.fraction
 RANK_BIAS = 2
-"""A pair of columns has one volume in either order. This makes the shorter one go first."""
+"""Two columns have the same volume in either order. This bias makes the shorter one go first."""
 
 
 def _pick(columns: Batch, position: Array) -> Batch:
@@ -155,7 +156,7 @@ class ExactFactoring(Factoring):
 
 
 class FixedFactoring(Factoring):
-    """Its rows also have the `exponent` of the pivot, by which the filter is to be divided.
+    """Factoring in fixed point. Each filter is still to be divided by its pivot's `exponent`.
 
     Rounding leaves a trace of the first pivot in the later columns, and a nearly singular channel
     magnifies it. So an own entry is never less than `LEAST_OWN`. Where that raises it, by an

@@ -21,8 +21,9 @@ __all__ = ["Factored", "factor_channels"]
 LONGEST_COLUMN = 31 / 32
 _RIDGE = 1e-6
 _DEPENDENT = 1e-7
-# Past the first level the list often lacks a bit's true rival, and its LLR comes out too sure.
-# It is held to what a step to the next amplitude costs, and to this ceiling.
+# Below the first level, the list often lacks the nearest candidate with a bit's other value, so
+# that bit's LLR comes out too large. It is limited to the cost of a step to the next amplitude, and
+# to this ceiling.
 _CEILING = 7.0
 
 
@@ -105,7 +106,7 @@ def factor_channels(
 
 
 def _scale(channels: Array) -> Array:
-    """What brings each longest column to `LONGEST_COLUMN`, with no square that could overflow."""
+    """The factor that scales each longest column to `LONGEST_COLUMN`, computed without overflow."""
     largest = np.abs(channels).max(axis=(1, 2))
     largest[largest < 1e-300] = 1
     longest = np.linalg.norm(channels / largest[:, None, None], axis=1).max(axis=1)

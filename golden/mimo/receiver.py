@@ -30,7 +30,7 @@ __all__ = ["MimoReceiverConfig"]
 SIZE = Format.unsigned(3)
 SYMBOL = Format(5)
 MISFIT = int(SQUARE[TOO_LARGE])
-"""A best candidate this far off has, in effect, a saturated residual."""
+"""If the best candidate's distance reaches this, the vector counts as saturated."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,8 @@ class MimoReceiverConfig(CoreConfig):
     soft: search once with each stream on top, and give LLRs. Otherwise search once in all.
     window: a search tries this many amplitudes on each axis of its top stream, or all there are.
     lanes: the most candidates that are worked on in a clock. It changes results only in ties.
-    precision: fraction bits in the search. Results are true to the noise up to an SNR of about
-        6 dB times this, and each bit costs some 5% more logic.
+    precision: fraction bits in the search. Rounding stays below the noise up to an SNR of about 6
+        dB times this, and each bit costs some 5% more logic.
     """
 
     streams: int = 4
@@ -124,7 +124,7 @@ class MimoReceiverConfig(CoreConfig):
 
     @property
     def gain(self) -> Format:
-        """It stops where a target's rounding would begin to count as distance."""
+        """The format of a level's gain. A larger gain would amplify a target's rounding error."""
         return Format.unsigned(17, 19 - self.precision)
 
     @property

@@ -1,7 +1,7 @@
 """The plan by which the receiver factors a channel. It depends on the build, never on the data.
 
-A *round* is one step of Gram-Schmidt: it picks a *pivot* among the columns that are left, and takes
-that direction out of the others. The first pivot's stream is detected last. A *pass* is a chain of
+A *round* is one step of Gram-Schmidt: it picks a *pivot* among the columns that are left, and
+projects it out of the others. The first pivot's stream is detected last. A *pass* is a chain of
 rounds that ends with one stream, which is on top of that pass's tree.
 
 Columns are ranked by their *volume*: their power times that of the pivot before them. Taking out
@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 
 class Avoid(NamedTuple):
-    """A stream that is to be left for the top: the pivot of a round, or the pivot before that."""
+    """A stream that is reserved for the top level: a round's pivot, or the pivot before that."""
 
     round: int
     before: bool = False

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 LLR = Format(8, 2)
 MARGIN = Format.unsigned(LLR.width - 1, LLR.fraction)
-"""Of how much farther a candidate is than the best one. A code stands for half a step more."""
+"""The format of a candidate's distance less the best one's. Code n stands for n + 1/2 steps."""
 PULL = 0.5
 """The most by which an LLR is moved toward LMMSE's."""
 ESTIMATE_FRACTION = 4
@@ -44,7 +44,7 @@ LARGEST_DIGIT = 7
 """The largest amplitude whose product with a coupling is a single term."""
 _bounds = 2 ** ((np.arange(BOUND_INDEX.highest + 1) - BOUND_OF_ONE) * STRENGTH.step)
 BOUNDS = MARGIN.quantize(_bounds - MARGIN.step / 2)[0]
-"""Margins by their logarithms."""
+"""Each margin, indexed by its logarithm."""
 MISFIT_SHIFT = COST_FRACTION - STRENGTH.fraction
 _FAR = 1 << 40
 
@@ -64,7 +64,7 @@ class Candidates(NamedTuple):
 
 
 class Search(ABC):
-    """The search as the model and the reference both make it. They differ only in arithmetic."""
+    """The search that the model and the reference share. They differ only in arithmetic."""
 
     def __init__(self, config: "MimoReceiverConfig") -> None:
         self.config = config
@@ -108,18 +108,19 @@ class Search(ABC):
         return np.where(outside, _FAR, distance.sum(axis=2)), np.stack(path), linear, steady
 
     def llrs(self, found: Candidates, sizes: Array, strength: Array, clarity: Array) -> Array:
-        """By (vector, stream, part, Gray bit), for that bit being 1.
+        """The LLRs by (vector, stream, part, Gray bit). A positive one means that the bit is 1.
 
         Each is the max-log LLR over all candidates, pulled halfway toward LMMSE's, but by no more
         than `PULL`: at low SNR the mean of the two is better than either.
 
-        A short list may lack a bit's true rival and hold only a poor one. So an LLR is held to:
+        A short list may lack a bit's true rival and hold only a poor one. So an LLR is limited to:
 
         - the most that flipping its bit alone could cost, which matters for a weak stream;
         - one and a half times LMMSE's, if the bit has no rival in its stream's own window;
         - LMMSE's or the list's *trust*, whichever is more. Trust falls if the best candidate is
           farther off than noise explains. With more than two streams it is also no more than the
-          best `clarity` of any top, as the search goes astray when no stream can be told alone.
+          best `clarity` of any top, as the search goes astray when no stream can be decided on its
+          own.
         """
         vector, winner = np.arange(len(found.distance)), found.distance.argmin(axis=1)
         codes = gray_code(found.path, self.config.per_axis).astype(np.uint8)
@@ -152,11 +153,11 @@ class Search(ABC):
 
     @abstractmethod
     def _whole(self, target: Array) -> Array:
-        """The whole part."""
+        """The integer part."""
 
     @abstractmethod
     def _unbiased(self, top: Batch, target: Array) -> Array:
-        """The whole part of the top stream's unbiased estimate."""
+        """The integer part of the top stream's unbiased estimate."""
 
     @abstractmethod
     def _cancel(self, target: Array, couplings: list[Array], symbols: list[Array]) -> Array:
@@ -164,11 +165,11 @@ class Search(ABC):
 
     @abstractmethod
     def _cost(self, level: Batch, target: Array, index: Array) -> Array:
-        """What an amplitude adds to the distance. Its bonus takes the regularising out again."""
+        """What an amplitude adds to the distance. Its *bonus* term undoes the regularising."""
 
     @abstractmethod
     def _bounded(self, margin: Array, size: Array, code: Array, strength: Array) -> Array:
-        """The margins, held to what flipping each bit of the best candidate's `code` can cost."""
+        """The margins, limited to what flipping each bit of the best candidate can cost."""
 
     @abstractmethod
     def _vouched(self, linear: Array, least: Array, clarity: Array) -> Array:
@@ -224,7 +225,7 @@ class FixedSearch(Search):
         return coarse * top["unbias"][:, None, None] >> fraction
 
     def _cancel(self, target: Array, couplings: list[Array], symbols: list[Array]) -> Array:
-        """A coupling's code stands for half a step more, so inverting its bits negates it exactly.
+        """A coupling's code has an implied last bit of 1, so inverting its bits negates it exactly.
 
         The top's product is exact, so it does not matter how the window is cut into lanes.
         """
@@ -239,7 +240,7 @@ class FixedSearch(Search):
     def _times(self, coupling: Array, amplitude: Array) -> Array:
         """Beyond `LARGEST_DIGIT`, an amplitude is split as 4 h + l, with h and l from -3 to 3.
 
-        Terms are cut short, but always taken from one another in pairs, which cancels the bias.
+        Terms are truncated, but they are always subtracted in pairs, which cancels the bias.
         """
         if self.config.qam <= (LARGEST_DIGIT + 1) ** 2:
             return amplitude * coupling >> GUARD_BITS

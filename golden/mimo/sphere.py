@@ -61,7 +61,8 @@ def nearest(
     cheapest = price.min(axis=2, keepdims=True)
     floor = (error**2).sum(axis=1) + cheapest.sum(axis=(1, 2))
 
-    # An axis that presses on the box is as good as known, like one with a strong channel.
+    # An axis whose estimate lies far beyond the outermost amplitude is almost certain, like one
+    # with a strong channel.
     order = _order(np.linalg.inv(gram + np.abs(slope)[:, None] / 2 * np.eye(real.shape[2])), root)
     r = np.asarray(np.linalg.qr(np.take_along_axis(real, order[:, None], axis=2), mode="r"))
     z = np.einsum("vjk,vk->vj", r, np.take_along_axis(centre, order, axis=1))
@@ -79,7 +80,7 @@ def nearest(
 def _box_centre(gram: Array, matched: Array, low: Array, high: Array) -> Array:
     """Nearly the best point between `low` and `high`. A poor one costs time, and never accuracy.
 
-    Each round moves every axis alone, then moves those that are off the walls together.
+    Each round moves every axis alone, then moves those that are not at a bound together.
     """
     centre, axes = (low + high) / 2, gram.shape[1]
     for _ in range(_ROUNDS):
@@ -135,7 +136,7 @@ class _Tree:
     def improve(self, best: Array, radius: Array) -> None:
         """Put in `best` the cheapest point that costs less than `radius`, where there is one.
 
-        A wide search is dear, so narrower ones come first. A vector is done once one succeeds.
+        A wide search is slow, so narrower ones come first. A vector is done once one succeeds.
         """
         vector = np.arange(len(best))
         least = self._children(vector, best[:, :0]).min(axis=1)

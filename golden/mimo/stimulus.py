@@ -1,4 +1,4 @@
-"""Items that try the receiver hard. Random codes alone would saturate nearly every distance."""
+"""Test items for the receiver. Random codes alone would saturate nearly every distance."""
 
 import numpy as np
 

@@ -24,7 +24,7 @@ ROOT_SQUARED_BITS = 10
 ROOT_SQUARED = ROOT**2 >> 2 * ROOT_FORMAT.width - ROOT_SQUARED_BITS
 
 SYMBOL_POWER = np.array([mean_power(4 ** max(size, 1)) for size in range(5)])
-"""By bits on each axis. A stream that is not in use is searched as QPSK."""
+"""Indexed by the bits on each axis. A stream that is not in use is searched as QPSK."""
 LOG_SYMBOL_POWER = np.round(OCTAVE * np.log2(SYMBOL_POWER)).astype(np.int64)
 
 UNBIAS_FORMAT = Format.unsigned(9, 6)
@@ -32,10 +32,11 @@ UNBIAS_SHIFT = 2
 UNBIAS_INDEX = Format.unsigned(6)
 _ratios = 2 ** (((np.arange(UNBIAS_INDEX.highest + 1) << UNBIAS_SHIFT) + 1.5) / OCTAVE)
 UNBIAS = UNBIAS_FORMAT.quantize(_ratios / (_ratios - 1))[0]
-"""What undoes the shrinking of an LMMSE estimate, by the logarithm of 1 + its SINR, shifted."""
+"""The factor that removes an LMMSE estimate's bias, by the shifted logarithm of 1 + its SINR."""
 
 STRENGTH = Format.unsigned(6, 2)
-"""log2(1 + SNR) of a stream by itself. A code stands for half a step more."""
+"""The format of a stream's *strength*: log2(1 + SNR) with no other stream present. Code n stands
+for n + 1/2 steps."""
 _snrs = 2 ** ((np.arange(STRENGTH.highest + 1) + 0.5) * STRENGTH.step) - 1
 LOG_SNR = np.round(np.log2(_snrs) / STRENGTH.step).astype(np.int64)
 """log2(SNR) by strength, in the same steps."""
@@ -44,7 +45,7 @@ BOUND_INDEX = Format.unsigned(5)
 BOUND_OF_ONE = 10
 """A bound on an LLR is a logarithm, in the steps of a strength. This code stands for 1."""
 CLARITY = 16
-"""A clarity is a bound of this many times a stream's LMMSE SINR over its symbol power."""
+"""A stream's *clarity* is a bound on LLRs: this many times its LMMSE SINR over its symbol power."""
 _clarities = np.log2(CLARITY / SYMBOL_POWER) / STRENGTH.step
 CLARITY_OFFSET = BOUND_OF_ONE + np.round(_clarities).astype(np.int64)
 
@@ -66,14 +67,14 @@ def _parabolas() -> Array:
 PARABOLAS = _parabolas()
 
 RESIDUAL = Format.unsigned(8, 3)
-"""The size of a residual, in units of the noise's amplitude. A code stands for half a step more."""
+"""The format of a residual's magnitude, relative to the noise. Code n stands for n + 1/2 steps."""
 COST_FRACTION = 4
 KNEE = 4
 TABLE_BITS = (KNEE << RESIDUAL.fraction).bit_length() - 1
 
 
 def _squares() -> Array:
-    """The fraction is the square's even beyond the knee, where it no longer matters."""
+    """Beyond the knee the fraction bits still come from the square. They hardly matter there."""
     sizes = (np.arange(RESIDUAL.highest + 1) + 0.5) * RESIDUAL.step
     near = np.round((sizes % KNEE) ** 2 * 2**COST_FRACTION).astype(np.int64)
     tangent = (KNEE * (2 * sizes - KNEE)).astype(np.int64)
@@ -84,16 +85,16 @@ SQUARE = _squares()
 """A residual's square up to `KNEE`, and its tangent beyond. That keeps distances narrow, and still
 ranks candidates if the noise is many times what the core was told."""
 TOO_LARGE = RESIDUAL.highest >> TABLE_BITS << TABLE_BITS
-"""A residual beyond its format gets these bits set. The others are left as they fall."""
+"""A residual that overflows its format gets these bits set, and keeps its other bits."""
 
 
 def leading_zeros(codes: Array, width: int) -> Array:
-    """Of unsigned codes of `width` bits."""
+    """The number of leading zeros in unsigned codes of `width` bits."""
     return width - np.frexp(codes)[1].astype(np.int64)
 
 
 def logarithm(codes: Array) -> Array:
-    """Of whole numbers above zero."""
+    """The logarithm of whole numbers above zero."""
     whole = -leading_zeros(codes, 1)
     return OCTAVE * whole + LOG[(codes << LOG_INDEX_BITS >> whole) - len(LOG)]
 

@@ -14,7 +14,7 @@ DROPPED_BITS = 4
 
 
 def residual_format(precision: int) -> Format:
-    """Residuals are held within 4 before squaring: a candidate that far off has lost anyway."""
+    """Residuals are clipped to 4 before squaring. A candidate that far off cannot win anyway."""
     return Format(RESIDUAL_RANGE.bit_length() + precision, precision)
 
 

@@ -65,7 +65,7 @@ FOLDED_POWER: Array = np.where(USED, PERIOD**2 / 6, 0)
 
 
 class Shapes(NamedTuple):
-    """What a slicer must know of each constellation, by its bits. See the tables above."""
+    """The shape of each constellation, by its bits, as a slicer needs it. See the tables above."""
 
     side: Array
     is_cross: Array
@@ -97,19 +97,20 @@ def nearest_index(
     """The nearest point to each normalised sample, as i for each odd integer 2i + 1.
 
     `parts` has a last axis of (re, im) and holds codes or floats, in which `one` stands for 1.
-    Where `folded`, the square's opposite edges meet, which matters to the checkerboards.
+    Where `folded` is set, the modulo is on and the square's opposite edges meet, which matters to
+    the checkerboards.
     """
     half = shapes.side[bits][..., None] // 2
     sample = parts * SCALE[bits][..., None]
     index = np.clip(sample // (2 * one), -half, np.maximum(half - 1, 0)).astype(np.int64)
 
-    # In a cross's missing corner, pull in the part that has the shorter way to go.
+    # A cross has no corner points, so move a decision there to the nearest point that exists.
     inner = 2 * half // 3
     in_corner = shapes.is_cross[bits] & ((index >= inner) | (index < -inner)).all(axis=-1)
     pulled = _one_part(np.abs(sample[..., 0]) < np.abs(sample[..., 1])) & in_corner[..., None]
     index = np.where(pulled, np.clip(index, -inner, inner - 1), index)
 
-    # On a checkerboard's white field, move the part that leans furthest toward a neighbour.
+    # A checkerboard lacks every other point, so move a decision for one to its nearest neighbour.
     on_white = shapes.is_checkerboard[bits] & (index.sum(axis=-1) % 2 == 1)
     error = sample - (2 * index + 1) * one
     blocked = np.where(error >= 0, index == half - 1, index == -half) & (folded == 0)[..., None]

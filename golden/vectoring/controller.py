@@ -1,4 +1,4 @@
-"""The vectoring controller's knowledge of the cable: only what the receivers have reported."""
+"""The vectoring controller's estimate of the channel, made only from the receivers' reports."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ _NOISE_WINDOW = 9
 _REGULARISATION = 0.02
 # A line counts as absent if it is weaker than this many times its estimate's noise.
 _SIGNIFICANT = 4
-# An estimate this many times its variance from the last one replaces it.
+# A new estimate replaces the old one if their squared difference is this many variances.
 _CONTRADICTION = 25
 DRIFT_MARGIN = 4
 """One period's drift is a single draw, so bits are loaded for this many times its mean power."""
@@ -41,8 +41,8 @@ class Estimate:
     def interference(self, power_limit: Array) -> Array:
         """The noise, and the crosstalk that the estimate's errors and the next drift will leave.
 
-        A receiver follows the drift of its direct path, less one step. Each crosstalk path then
-        moves against that one, which doubles its own drift.
+        A receiver corrects the drift of its direct path, except for the latest step. A crosstalk
+        path drifts relative to the direct one, which doubles the power of its drift.
         """
         power = np.abs(self.channel) ** 2
         direct = power.diagonal(axis1=1, axis2=2)
@@ -95,7 +95,8 @@ class Controller:
         """
         heard = taps != 0
         taps, length = np.where(heard, taps, 1), np.abs(probes[:, 0]) / np.sqrt(PROBE_POWER)
-        if not np.array_equal(precoder, self._undone[0]):  # A period's victims share one.
+        # All victims of a period share one precoder.
+        if not np.array_equal(precoder, self._undone[0]):
             columns = _inverse(precoder).swapaxes(1, 2).copy()
             self._undone = precoder.copy(), columns.conj(), np.vecdot(columns, columns).real
         _, undo, noise_gain = self._undone
@@ -106,7 +107,7 @@ class Controller:
         variance = np.where(spread > 0, noise[:, None] * np.where(spread > 0, spread, 1), np.inf)
 
         old, doubt = self._channel[:, victim, probed], self._variance[:, victim, probed]
-        # An estimate that has taken in wrong decisions moves without any drift.
+        # An estimate that holds wrong decisions changes even without drift, so it is not measured.
         self._spoiled[:, victim] |= heard & sums.suspect & ~sums.flagged
         sound = heard & ~np.logical_or(sums.suspect, self._spoiled[:, victim])
         doubt = doubt + self._drift.observe(old, doubt, row, variance, sound) * np.abs(old) ** 2
@@ -115,7 +116,7 @@ class Controller:
         self._channel[:, victim, probed], self._variance[:, victim, probed] = combine(
             old, doubt, row, variance
         )
-        # Averaging 1 / noise, by the same rule, keeps a row with unseen errors from counting much.
+        # The mean of 1 / noise is used, so that a report with undetected errors counts for little.
         self._precision[:, victim] += sums.trusted / noise
         self._reports[:, victim] += sums.trusted & heard
         self._paths = None
@@ -157,8 +158,11 @@ class Controller:
         return precoder, (channel @ precoder).diagonal(axis1=1, axis2=2)
 
     def _smoothed(self) -> tuple[Array, Array]:
-        """Crosstalk changes slowly across tones only once the direct path's delay is divided out:
-        the victim's downstream, and the disturber's upstream."""
+        """The estimate, smoothed across tones.
+
+        Crosstalk changes slowly with frequency only once the direct path's delay is divided out.
+        That is the victim's path downstream, and the disturber's upstream.
+        """
         axes = (0, 2, 1) if self._upstream else (0, 1, 2)
         channel, variance = self._channel.transpose(axes), self._variance.transpose(axes)
         direct, own = (

@@ -31,7 +31,7 @@ class CorrelatorConfig(CoreConfig):
     assigned, unassigned: how many sequences belong to lines, and how many to nobody.
     length: the longest period, which sizes the table of columns and the sums.
     tones: the tones that have sums. Any window or subsampling can be numbered into them.
-    fold: clocks per item. Only the noise estimate's 2 * unassigned multipliers shrink with it.
+    fold: clocks per item. It time-shares the noise estimate's 2 * unassigned multipliers.
     """
 
     assigned: int = 4
@@ -113,7 +113,8 @@ class CorrelatorConfig(CoreConfig):
         script: list[Step] = [Write("columns", columns.random(rng, 2), np.arange(2))]
         for count in (items // 2, items - items // 2):
             codes = interface.inputs.random(rng, count)
-            # Noise of many sizes, with and without whole-number errors, straddles the thresholds.
+            # Noise of many sizes, with and without demapping errors, tests both sides of each
+            # threshold.
             noisy = rng.normal(0, one * rng.uniform(0, 0.4, (count, 1)), (count, 2)).astype(int)
             noisy += one * rng.choice([0, 0, 0, 1, -1], (count, 2))
             codes["error"] = np.where(

@@ -107,7 +107,10 @@ class _Designer:
         self._rank = groups.ranking(self._scaled, order, numbers)
 
     def best(self, is_legacy: Array) -> Loading:
-        """A plan with a modulo is at least as good as the linear one, but its table need not be."""
+        """The better of the mixed and the linear table on each tone.
+
+        A plan with a modulo is never worse than the linear plan, but after rounding it can be.
+        """
         loading, promised = self._load(np.arange(len(self._served)), is_legacy)
         behind = np.flatnonzero(promised > loading.bits.sum(axis=1))
         if is_legacy.all() or not behind.size:

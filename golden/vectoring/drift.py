@@ -26,13 +26,14 @@ class DriftMeter:
         Gives each path's drift: the part of its change, over all tones, that is clearly not noise.
         For `typical` it keeps the median of the `sound` tones, which a few bad ones cannot move.
         """
-        w = np.where(np.isinf(w) & (old != 0), v, w)  # A first equalizer is as good as one period.
+        # A path that is known only from the first equalizer is as precise as one period's estimate.
+        w = np.where(np.isinf(w) & (old != 0), v, w)
         both = np.isfinite(w + v) & (old != 0)
         expected = np.where(both, w + v, 1)
         clarity = np.maximum(both * np.abs(old) ** 2 / expected, 1e-100)
         surprise = both * np.abs(new - old) ** 2 / expected
         if sound.any():
-            # The surprise of noise alone is exponential, so its median is ln 2.
+            # With noise alone, the normalised squared change is exponential, so its median is ln 2.
             each = both * (surprise - np.log(2)) / clarity
             moved = _quantile(each[sound], 0.5, np.sqrt(clarity[sound]))
             self._seen.append((moved, np.sqrt(sound.sum()) / clarity[sound].sum(axis=0)))
@@ -49,7 +50,8 @@ class DriftMeter:
             return 0.0
         moved, doubt = map(np.concatenate, zip(*self._seen, strict=True))
         level, visible = 0.0, _SIGNIFICANT * doubt
-        for _ in range(2):  # The clearest paths first, and then all that can show so much drift.
+        # Estimate first from the least noisy paths, then from all that could show that much drift.
+        for _ in range(2):
             weights = (visible.min() / np.hypot(visible, level)) ** 2
             level = float(_quantile(moved, _QUANTILE, weights))
         significant = level > _quantile(visible, 0.5, weights)

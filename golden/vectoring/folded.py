@@ -1,8 +1,9 @@
 """The covariance of the triangular stage's signals, on which the lines' powers depend.
 
-Folded signals are often taken to be uniform and uncorrelated. With few bits or weak crosstalk they
-are neither, and a line can then pass its limit. So the interference c is drawn from trial symbols.
-Few are needed, because the mean over a position's own points is known: with d their spacing,
+The modulo's outputs are often taken to be uniform and uncorrelated. With few bits or weak crosstalk
+they are neither, and a line can then pass its limit. So the interference c is drawn from trial
+symbols. Few are needed, because the mean over a position's own points is known: with d their
+spacing,
 
     fold(u + c) = u' + e,    c = n d + e,    |e| <= d / 2
 
@@ -18,7 +19,7 @@ from unbraid.golden.vectoring.constellation import MAX_BITS, POINTS, POWER, SCAL
 
 FEW_BITS = 4
 TRIALS = 32, 128
-"""How many trial symbols a tone takes: more if a folded position has `FEW_BITS` or less."""
+"""How many trial symbols a tone takes: more if a line with a modulo has `FEW_BITS` or fewer."""
 _STOCK_BITS = 7
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53)
 STRIDES: Array = (np.sqrt(_PRIMES) % 1 * 2**32).astype(np.int64)

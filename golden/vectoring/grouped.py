@@ -46,7 +46,7 @@ COARSE = Format(6, 5)
 """The format of v in the coarse pass."""
 SHIFT = Format.unsigned(2)
 PACKED_SHIFT = 12
-"""A coarse complex number is one multiplier's operand, with its imaginary part this far up."""
+"""A coarse complex number is packed into one operand, with its imaginary part shifted by this."""
 PACKED, PACKED_PART = Format(PACKED_SHIFT + COARSE.width), Format(PACKED_SHIFT)
 
 
@@ -94,7 +94,7 @@ class GroupedPrecoderConfig(CoreConfig):
 
     @property
     def total(self) -> Format:
-        """It holds any entry of matrix @ w. The partial sums are taken modulo its range."""
+        """A format that holds any entry of matrix @ w. Partial sums may wrap within it."""
         return Format(self.coefficient.width + self.lattice.width + self.lines.bit_length())
 
     @property
@@ -153,7 +153,8 @@ class GroupedPrecoderConfig(CoreConfig):
         rows = np.unique([table.depth - 1, *rng.integers(table.depth, size=items // 16)])
         for count in (items // 2, items - items // 2):
             codes, sent = table.record.random(rng, len(rows)), interface.inputs.random(rng, count)
-            # Mostly fold, and mostly pair rightly: a saturated result hides other errors.
+            # Most rows use the modulo and a correct `paired`, as a saturated result would hide
+            # other errors.
             codes["bypass"] &= rng.integers(2, size=codes["bypass"].shape)
             codes["matrix"] >>= rng.integers(4, size=(len(rows), 1, 1, 1))
             right = rng.random(codes["paired"].shape) < 0.9

@@ -22,7 +22,7 @@ from unbraid.golden.vectoring.triangles import orthonormalise, squared
 
 ORDERS = ("rotate", "weakest-first", "fixed")
 _BALANCING_ROUNDS = 12
-_LEAST_PRICE = 1e-15  # Numbers near zero are slow.
+_LEAST_PRICE = 1e-15  # It keeps prices away from denormal numbers, which are slow.
 _SPARE = 1.1
 _AT_ONCE = 2048  # Plans whose powers are shared together. More would not stay in the cache.
 _SIZES = np.arange(1, MAX_BITS + 1)
@@ -65,8 +65,8 @@ def plan_tones(channel: Array, most_bits: Array, legacy: Array, rank: Array, gap
 def levelled(plan: Batch, gap: float) -> Array:
     """The plan's `snr`, less a little wherever a tone with a modulo has some to spare.
 
-    The real table will load the lines a few percent differently, and the loudest sets the level of
-    all. It should not be one whose position could have done with less.
+    After rounding, the lines' powers differ by a few percent from the plan, and all are scaled so
+    that the strongest meets its limit. That should not be a line which had SNR to spare.
     """
     bits, folded = plan["bits"], plan["folded"] & (plan["bits"] > 0)
     needed = gap * np.where(folded, _WITH_MODULO[bits], needed_snr(bits, 1))
@@ -129,8 +129,9 @@ def share_power(cost: Array, active: Array) -> Array:
     """The received powers with the greatest product, for which no line passes its limit.
 
     `cost`, by (position, line, tone), is the line's transmit power for a unit received there. Each
-    line has a price that rises while it is overloaded, and each position buys what it can afford.
-    Single precision is enough for that, and twice as fast.
+    line has a Lagrange multiplier, its `price`, which rises while the line is over its limit. A
+    position's power is the inverse of its cost at those prices. Single precision is enough for
+    that, and twice as fast.
     """
     price, idle = np.ones(cost.shape[1:], cost.dtype), ~active + np.float32(1e-30)
     for _ in range(_BALANCING_ROUNDS):
@@ -141,9 +142,9 @@ def share_power(cost: Array, active: Array) -> Array:
 
 
 def _bits(snr: Array, size: Array | int, gap: float) -> Array:
-    """By position and whatever else `snr` is by, if group A has this size.
+    """The bits for each `snr`, whose first axis is the position, if group A has this size.
 
-    A folded signal fills the modulo's whole square, which takes more power than its points.
+    The modulo's output fills its whole square, which takes more power than the points alone.
     """
     bits = np.minimum(np.frexp(1 + snr / gap)[1] - 1, MAX_BITS)
     folded = np.arange(len(snr)).reshape(-1, *[1] * (snr.ndim - 1)) >= size

@@ -17,7 +17,8 @@ ACTIONS = ("discard", "down-weight")
 DOWN_WEIGHT = 64
 """Wrong decisions follow the crosstalk, so they bias a row far more than its variance shows."""
 CAPTURED = 0.4
-"""The error in a victim's own gain from which its slicer is taken to follow another line."""
+"""If a victim's own gain is off by this much, its slicer is taken to be deciding on another line.
+"""
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,9 @@ def screen(
 ) -> Screened:
     """Apply a guard to the correlator's results. `probe` is the victim's own, by (tone, symbol).
 
-    A slicer that follows a stronger line's probe errs in a pattern which no unassigned sequence can
-    show. But each wrong decision adds to the sum for its own sequence, so given that `own_row`, a
-    guard also distrusts a sum that is far from zero.
+    If another line's probe is the stronger, a slicer decides for that one, and its errors are
+    orthogonal to every unassigned sequence. But each wrong decision adds to the sum for its own
+    sequence, so given that `own_row`, a guard also distrusts a sum that is far from zero.
     """
     assigned, rows = sums["assigned"], len(sequences.unassigned)
     variance = sums["energy"] / rows

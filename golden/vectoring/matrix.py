@@ -36,7 +36,7 @@ def tone_field(tones: int) -> Field:
 class MatrixConfig(CoreConfig):
     """product = matrix[tone] @ vector, rounded once.
 
-    fold: clocks per tone. The 3 * lines**2 multipliers shrink by about that factor.
+    fold: clocks per tone. The 3 * lines**2 multipliers are time-shared by about that factor.
     """
 
     lines: int = 4

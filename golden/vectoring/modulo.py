@@ -1,4 +1,8 @@
-"""The modulo unit: folds normalised values into [-1, 1), or into [-0.75, 0.75) for a cross."""
+"""The modulo unit, which wraps normalised values into [-1, 1), or [-0.75, 0.75) for a cross.
+
+In names and formulas, `fold(x)` and `folded` stand for this operation. They have nothing to do with
+the cores' parameter `fold`, which time-shares multipliers.
+"""
 
 from dataclasses import dataclass
 
@@ -14,13 +18,13 @@ __all__ = ["ModuloConfig"]
 
 
 def fold_codes(codes: Array, fraction: int, cross: Array, bypass: Array) -> Array:
-    """Codes with `fraction` fraction bits, folded unless `bypass`."""
+    """Apply the modulo to codes that have `fraction` fraction bits, except where `bypass`."""
     half = np.where(cross, 3, 4) << fraction - 2
     return np.where(bypass, codes, (codes + half) % (2 * half) - half)
 
 
 def fold_values(values: Array, period: Array) -> Array:
-    """Real or complex values folded into [-period / 2, period / 2). A period of 0 is a bypass."""
+    """Wrap real or complex values into [-period / 2, period / 2). A period of 0 is a bypass."""
     if np.iscomplexobj(values):
         return fold_values(values.real, period) + 1j * fold_values(values.imag, period)
     return values - period * np.floor(values / np.where(period > 0, period, 1) + 0.5)
@@ -43,7 +47,7 @@ class ModuloConfig(CoreConfig):
     def interface(self) -> Interface:
         return Interface(
             inputs=Record(
-                Field("value", self.sample, "The value to fold."),
+                Field("value", self.sample, "The value to wrap."),
                 Field("cross", FLAG, "1 for a period of 1.5, 0 for a period of 2."),
                 Field("bypass", FLAG, "1 to pass the value unchanged."),
             ),

@@ -7,8 +7,8 @@ Lines are taken in the tone's own order. With u[i] the normalised point of posit
     v[i] = fold(u[i] + c[i]) - c[i]     in the shift form: u[i] plus a whole number of periods
     x    = round(matrix @ v)
 
-Each line's gain, the legacy lines' back-off and the transmit spectrum are all merged into the
-columns of `matrix`, so they cost no multiplier.
+`fold` is the modulo here. Each line's gain, the legacy lines' back-off and the transmit spectrum
+are all merged into the columns of `matrix`, so they cost no multiplier.
 """
 
 from dataclasses import dataclass
@@ -41,8 +41,9 @@ LATTICE = Format(13, POINT.fraction)
 
 @dataclass(frozen=True)
 class PrecoderConfig(CoreConfig):
-    """fold: clocks per tone. The multipliers shrink by about that factor.
+    """The sizes and formats of a precoder.
 
+    fold: clocks per tone. The multipliers are time-shared by about that factor.
     precision: fraction bits of the matrix, which set the rounding noise.
     feedback: the format of the triangular stage's coefficients. The design software makes up for
         their rounding in the matrix, so few bits cost a little power and no accuracy.
@@ -99,7 +100,9 @@ class PrecoderConfig(CoreConfig):
     def stimulus(self, rng: np.random.Generator, items: int) -> list[Step]:
         script = table_stimulus(self.interface, "tone", rng, items)
         for step in script:
-            if isinstance(step, Write):  # Mostly fold: a saturated bypass hides later errors.
+            # Most positions use the modulo, as a bypassed one that saturates would hide later
+            # errors.
+            if isinstance(step, Write):
                 step.codes["bypass"] &= rng.integers(2, size=step.codes["bypass"].shape)
         return script
 

@@ -15,7 +15,7 @@ from unbraid.golden.vectoring.precoder import PrecoderConfig, feedback_row
 from unbraid.golden.vectoring.triangles import invert_unit_lower, squared, unit_lower
 
 AnyPrecoder = PrecoderConfig | GroupedPrecoderConfig
-_MOST_RAISED = 1.25  # A table is brought to its power limit, if that is no further off than this.
+_MOST_RAISED = 1.25  # A table is scaled up to its power limit, but by no more than this factor.
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Cable:
         return type(self)(self.channel[rows], self.limit[rows], rest, self.noise[rows])
 
     def floor(self, rounding: Array | float, rest_power: Array | float) -> Array:
-        """By (row, receiver): all that disturbs it on the row's worst tone."""
+        """By (row, receiver): the power of noise and interference on the row's worst tone."""
         return (self.noise + rest_power).max(axis=1) + np.vecdot(
             self.channel, self.channel
         ).real * rounding
@@ -60,7 +60,7 @@ def realise(config: AnyPrecoder, plan: Batch, cable: Cable, partial: bool) -> tu
     amplitude = np.sqrt(plan["snr"] * limit[:, None] * used / np.where(used, ideal_power, 1))
     feed = plan["feed"] * amplitude[:, None]
 
-    # With w the lattice points and v the folded signals, w = coupling @ v and x = feed @ v.
+    # With w the lattice points and v the modulo's outputs, w = coupling @ v and x = feed @ v.
     heard = cable.channel[rows, order] @ feed
     own = np.where(used, heard.diagonal(axis1=1, axis2=2), 1)
     below = np.tril_indices(config.lines, -1)
@@ -122,7 +122,7 @@ def _rounded_triangle(config: AnyPrecoder, couplings: Array, inverse: Array) -> 
 
 
 def coupling_of(config: AnyPrecoder, table: Batch) -> Array:
-    """For each row, the matrix that takes the folded signals v to the lattice points w."""
+    """For each row, the matrix that takes the modulo's outputs v to the lattice points w."""
     if isinstance(config, GroupedPrecoderConfig):
         shift = np.repeat(table["shift"], np.arange(1, config.lines), axis=1)
         return unit_lower(-table["feedback"] / 2.0**shift)

@@ -37,7 +37,7 @@ def split_equalizer(gain: Array) -> Batch:
 
 @dataclass(frozen=True)
 class ReceiverConfig(CoreConfig):
-    """label = slice(fold(sample * tap * 2^shift)), one tone a clock."""
+    """label = slice(modulo(sample * tap * 2^shift)), one tone a clock."""
 
     tones: int = 2048
     sample: Format = Format(17, 16)

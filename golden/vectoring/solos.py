@@ -1,4 +1,4 @@
-"""What the access node does about flagged reports: it gives the victim that tone to itself.
+"""Solos: after a flagged report, the victim is probed on that tone with little crosstalk.
 
 A receiver that slices reports the truth only while its crosstalk is weaker than its own probe.
 Where it is not, discarding its reports learns nothing, and believing them learns the wrong channel.
@@ -33,7 +33,7 @@ class Solos:
         self._doubt = np.full((tones, lines), np.inf)
 
     def choose(self, variance: Array, started: Array) -> None:
-        """Begin a period. A victim waits no longer once the variance of its paths has halved.
+        """Choose this period's solos. A victim needs none once its paths' variance has halved.
 
         Where others wait, so does a line that has `started` and has yet to make a report.
         """
@@ -74,7 +74,8 @@ class Solos:
         aimed = row * np.where(steerable[victim, None], steerable, own)
         gain = np.linalg.norm(aimed, axis=1, keepdims=True)
 
-        # A reflection takes the victim's own probe onto its paths, and every other one across them.
+        # A Householder reflection aligns the victim's own probe with its paths, and makes all other
+        # probes orthogonal to them.
         phase = np.exp(1j * np.angle((aimed * own).sum(axis=1, keepdims=True)))
         normal = own + aimed.conj() * phase / np.where(gain > 0, gain, 1)
         normal /= np.linalg.norm(normal, axis=1, keepdims=True)

@@ -1,8 +1,8 @@
 """The demapping-error detectors' thresholds, from the number of rows and the wanted miss rate.
 
 The statistic is g = max(mean |u|, mean |v|) over the unassigned rows. Each mean is taken as
-Gaussian, with the moments of a folded normal: centred on 0 in a clean part, on 1 after one error,
-and on 0 or 2 alike after two errors in the same part.
+Gaussian, with the moments of a Gaussian's absolute value: centred on 0 in a clean part, on 1 after
+one error, and on 0 or 2 alike after two errors in the same part.
 """
 
 from functools import cache

@@ -6,7 +6,7 @@ from unbraid.hdl.arith.pipeline import Pipeline, Staged
 
 
 def count_items(pipe: Pipeline, name: str, flag: Staged) -> Signal:
-    """The items since reset that raised `flag`. The count stops once its top bit is set."""
+    """Count the items that have raised `flag` since reset. It stops once its top bit is set."""
     count, hit = Signal(32, name=name), Signal(name=f"{name}_hit")
     pipe.m.d.sync += hit.eq(flag.value & pipe.valid(flag.stage).value)
     with pipe.m.If(hit & ~count[-1]):

@@ -11,7 +11,7 @@ def shape_of(form: Format) -> Shape:
 
 
 def cast(value: Value, shape: Shape) -> Value:
-    """`value` in another shape. The caller knows that it fits."""
+    """Reinterpret `value` in another shape, with no check. The caller knows that it fits."""
     bits = (value | Const(0, shape))[: shape.width]
     return bits.as_signed() if shape.signed else bits
 
@@ -76,6 +76,6 @@ def greater(a: Value, b: Value) -> Value:
 
 
 def magnitude(value: Value) -> Value:
-    """|`value`| on one carry chain."""
+    """The absolute value, in a form that takes only one carry chain."""
     sign = value[-1]
     return ((value[:-1] ^ sign.replicate(len(value) - 1)) + sign)[: len(value)]

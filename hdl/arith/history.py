@@ -19,6 +19,6 @@ def history(
 
 
 def recent(pipe: Pipeline, name: str, value: Staged, length: int) -> list[Staged]:
-    """This item's `value`, then those of the items before it, all held."""
+    """This item's `value` and those of the items before it, each stable for the whole interval."""
     places = history(pipe, name, value.value, length, pipe.valid(value.stage).value)
     return [Staged(place, value.stage + 1, name) for place in places]

@@ -40,7 +40,7 @@ def read_table(pipe: Pipeline, name: str, table: ArrayLike, *indices: Staged) ->
 
 
 def select(pipe: Pipeline, name: str, index: Staged, options: Sequence[Staged]) -> Staged:
-    """`choose` in stages, each of which picks one of four."""
+    """A pipelined multiplexer, like `choose`. Each stage picks one of four options."""
     level, low = list(options), 0
     while len(level) > 1 or low == 0:
         digit = index[low : low + 2]

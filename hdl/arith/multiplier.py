@@ -16,7 +16,7 @@ class Multiplier(wiring.Component):
 
     Yosys leaves registers outside an ECP5 multiplier, which halves the clock. So on that family
     this is a MULT18X18D with its input, pipeline and output registers on. Everywhere else,
-    simulation included, it is the portable twin.
+    simulation included, it is portable logic with the same latency.
     """
 
     LATENCY = 3

@@ -57,8 +57,9 @@ def _dot(
 ) -> Complex:
     """The sum of complex products, with three multipliers for each.
 
-    (a + jb)(c + jd) is (k - b(c + d)) + j(k + a(d - c)), with k = (a + b)c. Those adders and the
-    multipliers' wires share a clock, which saves thousands of registers and suits 100 to 125 MHz.
+    (a + jb)(c + jd) is (k - b(c + d)) + j(k + a(d - c)), with k = (a + b)c. Those adders feed the
+    multipliers with no register between. That saves thousands of flip-flops, and is fast enough if
+    the multipliers are floorplanned.
     """
     terms = []
     for (a, b), (c, d) in zip(left, right, strict=True):

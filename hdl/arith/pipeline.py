@@ -37,7 +37,7 @@ class Staged:
         return Staged(function(self.value), self.stage, self.name, self.held)
 
     def once(self) -> "Staged":
-        """The same, marked as right only in the item's first clock."""
+        """The same wires, marked as valid only in the item's first clock."""
         return Staged(self.value, self.stage, self.name, held=False)
 
     def at(self, stage: int) -> "Staged":
@@ -71,8 +71,9 @@ class Complex(NamedTuple):
 class Pipeline:
     """Adds registers to `m`. Nothing stalls them, and only the chain of `valid` bits is reset.
 
-    Items enter at least `interval` clocks apart. Each input is held for that long, and so is all
-    that is made of inputs alone: a folded block has `interval` clocks to work through its operands.
+    Items enter at least `interval` clocks apart. Each input is held for that long, and so is
+    everything computed from inputs alone. A block that time-shares its multipliers therefore has
+    `interval` clocks to work through its operands.
     """
 
     def __init__(self, m: Module, interval: int = 1, *, reset_less: bool = False) -> None:
@@ -91,8 +92,8 @@ class Pipeline:
         Its stage 0 is the clock in which `start` is high. Its items may last longer than
         `interval`; a held value then stays for as long as its item does.
 
-        A reset does not reach it, which spares a wire across the chip. Its items run to their end,
-        and only the `valid` of the core's own pipeline lets a result out.
+        A reset does not reach it, which saves routing the reset across the chip. Its items run to
+        their end, and only the `valid` of the core's own pipeline lets a result out.
         """
         branch = Pipeline(Module(), interval, reset_less=True)
         self.m.submodules[name] = branch.m
@@ -153,7 +154,7 @@ class Pipeline:
         return self.step(name, lambda now: now.matches(*phases), self.phase(stage - 1))
 
     def hold(self, name: str, staged: Staged) -> Staged:
-        """A value that is right only in its item's first clock, held for the whole interval."""
+        """Capture a value that is valid only in its item's first clock, and keep it stable."""
         if self.interval == 1:
             return staged
         register = Signal(staged.value.shape(), name=name, reset_less=True)
@@ -161,8 +162,11 @@ class Pipeline:
         return Staged(register, staged.stage + 1, name)
 
     def finish(self) -> None:
-        """Add the stages to the module. Until now they wait, so that one made inside an `m.If`
-        does not take on its condition."""
+        """Add the registers to the module.
+
+        They are collected until now, so that a register which was asked for inside an `m.If` does
+        not take on that condition.
+        """
         m, phase = self.m, self._phase.value
         following = Signal.like(
             phase, init=self.interval, name="phase_following", reset_less=self._reset_less
@@ -176,7 +180,8 @@ class Pipeline:
             branch.finish()
 
     def _register(self, staged: Staged, clocks: int = 1) -> Staged:
-        """One register delays a held value by up to an interval, if it loads at the last moment."""
+        """Delay by `clocks`. One register can delay a held value by up to a whole interval, because
+        it may load in the value's last clock."""
         stage = staged.stage + clocks
         register = Signal(staged.value.shape(), name=f"{staged.name}_s{stage}", reset_less=True)
         enable = self.valid(stage - 1).value if clocks > 1 else None

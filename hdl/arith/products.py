@@ -1,4 +1,4 @@
-"""Exact sums of products, folded onto as few multipliers as the pipeline's interval allows."""
+"""Exact sums of products, time-shared on as few multipliers as the pipeline's interval allows."""
 
 import operator
 from collections.abc import Sequence
@@ -15,7 +15,8 @@ Term = tuple[Staged, Staged]
 def multiply(pipe: Pipeline, name: str, a: Staged, b: Staged, *, spaced: bool = True) -> Staged:
     """`a` * `b` on a multiplier of its own.
 
-    If `spaced`, a register beside it keeps its long wires out of the next adder's clock.
+    With `spaced`, the product passes through one more register, so that the long wire from the
+    multiplier is not on the same timing path as the next adder.
     """
     stage = max(a.stage, b.stage)
     multiplier = Multiplier(a.value.shape(), b.value.shape())
@@ -62,14 +63,14 @@ def sums_of_products(pipe: Pipeline, name: str, sums: Sequence[Sequence[Term]]) 
     if steps * shared == 1:
         return [_add_products(pipe, name, each) for each in sums]
     groups = [sums[k : k + shared] for k in range(0, len(sums), shared)]
-    return [total for group in groups for total in _folded(pipe, name, group, lanes, steps)]
+    return [total for group in groups for total in _time_shared(pipe, name, group, lanes, steps)]
 
 
 def _add_products(pipe: Pipeline, name: str, terms: Sequence[Term]) -> Staged:
     return pipe.reduce(f"{name}_sum", operator.add, [multiply(pipe, name, *t) for t in terms])
 
 
-def _folded(
+def _time_shared(
     pipe: Pipeline, name: str, sums: Sequence[Sequence[Term]], lanes: int, steps: int
 ) -> list[Staged]:
     """Work through `sums` one after another, `lanes` terms a clock and `steps` clocks a sum."""
@@ -112,7 +113,7 @@ def matrix_product(
     For an entry a + jb and an element c + jd, the product is (k - b(c + d)) + j(k + a(d - c))
     with k = (a + b)c. The adders in front make each operand one bit wider.
     """
-    # Delaying an early element before the adders takes a third of the registers.
+    # An early element is delayed before the adders, where it is one value and not three.
     stage = max(each.stage for each in (*vector, *matrix[0]))
     vector = [Complex(*(pipe.delay(part, stage) for part in x)) for x in vector]
     plus = [pipe.step(f"{name}_plus", operator.add, x.re, x.im) for x in vector]

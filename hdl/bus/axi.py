@@ -36,7 +36,7 @@ class AddressMap:
 
     @property
     def identifier(self) -> int:
-        """What `ID` reads."""
+        """The value of the `ID` register."""
         return self.config.checksum
 
     @property
@@ -140,9 +140,9 @@ class AxiCore(wiring.Component):
         return m
 
     def _serve_writes(self, m: Module, write: Any) -> Value:
-        """The master holds a write until the core has taken it, and is answered a clock later.
+        """Serve AXI4-Lite writes, and give whether one is waiting.
 
-        Gives whether one is waiting.
+        The master holds a write until the core has taken it, and gets its response a clock later.
         """
         interface, word = self.core.config.interface, self.s_axil_awaddr[2:-1]
         accept = Signal()
@@ -164,7 +164,8 @@ class AxiCore(wiring.Component):
         return offered
 
     def _share_writes(self, m: Module, reader: TableStream) -> None:
-        """A row's words gather in one register, so neither port may break into the other's row."""
+        """Arbitrate between the two ports. A row's words gather in one staging register, so a port
+        keeps its turn until its row is complete."""
         write, interface = self.core.write, self.core.config.interface
         lite = write.signature.flip().create(path=("lite",))
         lite_waits, word = self._serve_writes(m, lite), lite.payload.address

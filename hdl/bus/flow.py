@@ -1,7 +1,7 @@
-"""Stream control for a pipeline that never stalls: credits in front, a queue behind.
+"""Flow control for a pipeline that never stalls: a credit counter in front, and a FIFO behind.
 
-An item is let in only when the queue is sure to have room for its result, so back-pressure reaches
-one counter and not every register.
+An item is let in only when the FIFO is sure to have room for its result. So back-pressure goes to
+one counter, and there is no enable signal that fans out to every register.
 """
 
 from typing import Any
@@ -17,8 +17,8 @@ from unbraid.hdl.target import is_ecp5
 class Admission(wiring.Component):
     """Hands out pipeline slots, `interval` clocks apart, to at most `capacity` items at once.
 
-    A waiting commit has the first claim on a slot. An item's credit comes back when its result is
-    `delivered`, or `dropped` because it has none.
+    A table write that is waiting to commit gets the next slot, ahead of any item. An item's credit
+    comes back when its result is `delivered`, or `dropped` because it has none.
     """
 
     valid: In(1)
@@ -36,7 +36,7 @@ class Admission(wiring.Component):
 
     @staticmethod
     def _in_hand(interval: int) -> int:
-        """The count of items inside is two clocks old, and this many more can have come since."""
+        """A safety margin: the count of items is two clocks old, and may be this much too low."""
         return 2 // interval
 
     def __init__(self, capacity: int, interval: int) -> None:
@@ -71,7 +71,7 @@ class Admission(wiring.Component):
 class Spacer(wiring.Component):
     """Keeps flagged items `clocks` apart. The first item after a reset counts as flagged.
 
-    The count runs on through a reset, as does the work that it makes room for.
+    A reset does not clear the timer, because the work on the last flagged item goes on too.
 
     flagged: the item on offer has its flag set. It must `wait` if the last such item is too recent.
     entered: a flagged item was let in a clock ago. The next slot must be at least a clock later.
@@ -88,7 +88,7 @@ class Spacer(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        # The count ends at -1, so that its sign bit is all that the handshake waits for.
+        # The timer counts down to -1, so that `ready` depends on its sign bit alone.
         remaining = Signal(range(-1, self._clocks), init=-1, reset_less=True)
         m.d.comb += self.wait.eq((self.flagged | self.first) & ~remaining[-1])
         with m.If(self.entered):
@@ -102,7 +102,8 @@ class ResultQueue(wiring.Component):
     """A FIFO for at least `capacity` results. It has no full flag: the credits rule that out."""
 
     LATENCY = 2
-    FAST_DEPTH = 32  # Beyond this, reading a RAM of LUTs sets the clock; see `DeepResultQueue`.
+    # A deeper FIFO in LUT RAM would limit the clock frequency; see `DeepResultQueue`.
+    FAST_DEPTH = 32
 
     def __init__(self, layout: Any, capacity: int) -> None:
         self._address_bits = (capacity - 1).bit_length()
@@ -110,7 +111,7 @@ class ResultQueue(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        # An inferred ECP5 block RAM would set the clock of the whole core.
+        # Yosys would infer a block RAM with no output register, which is too slow.
         attrs = {"ram_style": "distributed"} if is_ecp5(platform) else {}
         m.submodules.results = results = memory.Memory(
             shape=len(Value.cast(self.result)), depth=1 << self._address_bits, init=[], attrs=attrs
@@ -132,7 +133,7 @@ class ResultQueue(wiring.Component):
 
 
 class DeepResultQueue(ResultQueue):
-    """The same in block RAM. Its slow reads are a pipeline too, with credits and a queue."""
+    """The same FIFO in block RAM. Reads take two clocks, so a small FIFO prefetches them."""
 
     LATENCY = 1 + BlockRam.LATENCY + ResultQueue.LATENCY
 

@@ -20,7 +20,7 @@ def field_layout(field: Field) -> Any:
 
 
 def bundle(pipe: Pipeline, name: str, layout: data.StructLayout, **fields: Staged) -> Staged:
-    """Staged values as one view, in the stage of the latest. Each is cut to its field's shape."""
+    """Pack staged values into one struct, in the latest one's stage, cutting each to its field."""
 
     def view(*values: Any) -> data.View:
         shapes = (Shape.cast(shape) for shape in layout.members.values())

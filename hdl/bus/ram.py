@@ -1,4 +1,4 @@
-"""The one place where a block RAM is made, and its small relative."""
+"""Block RAM and LUT RAM. All of the cores' memories are made here."""
 
 from typing import Any
 
@@ -24,7 +24,7 @@ class BlockRam(wiring.Component):
 
     Yosys never uses an ECP5 block's output register, without which the block takes 5.8 ns from
     clock to data. So on that family a deep memory is made of DP16KD with that register on.
-    Everywhere else, simulation included, it is the portable twin.
+    Everywhere else, simulation included, it is portable logic with the same latency.
     """
 
     LATENCY = 2
@@ -110,7 +110,8 @@ class BlockRam(wiring.Component):
 
 class LutRam(wiring.Component):
     """A few words in the logic's own cells. A read takes one clock, and gives the old word if that
-    is being written. Left to itself, Yosys would put a wide one in slow inferred blocks."""
+    is being written. It is marked as distributed RAM, or Yosys would put a wide one in block RAM
+    with no output register."""
 
     LATENCY = 1
 

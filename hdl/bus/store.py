@@ -42,7 +42,7 @@ def delay_line(pipe: Pipeline, staged: Staged, stage: int) -> Staged:
 
 
 class Store:
-    """Words that one pipeline writes and others read, in a bank for each job under way.
+    """A memory that one pipeline writes and others read. Each job under way has its own bank.
 
     Each read gets a RAM of its own. The RAMs are made last, once the timetable is known and with it
     the number of banks. The timetable must also see that a word is written before it is read.

@@ -46,12 +46,13 @@ class TablePort:
 
     def __init__(self, pipe: Pipeline, table: Table, skewed: bool) -> None:
         self._pipe, self._table, self._skewed = pipe, table, skewed
-        self._stagings = {0: _Staging.of(table)}  # By the clocks that their words are delayed.
+        self._stagings = {0: _Staging.of(table)}  # The key is the delay of its words, in clocks.
         self.staging, self.row = self._stagings[0]
         commit = Signal(name=f"{table.name}_commit", reset_less=True)
         self._commit = Staged(commit, 0, commit.name, held=False)
         self._last_stage = 0
-        # A large table is spread over the chip, so its data gets a clock just for the way.
+        # A large table's RAM blocks are spread over the chip, so their outputs get one more
+        # register to cover the long wires.
         self._fetch_stages = 1 + BlockRam.LATENCY + (table.rows >= LARGE_TABLE)
 
     def commit(self, stage: int) -> Staged:
@@ -84,7 +85,7 @@ class TablePort:
         return self._memory(field, source, staging.row, index, start, wide)
 
     def _staging_for(self, stage: int) -> _Staging:
-        """One that holds a row as its commit passes `stage` and the next."""
+        """A staging register that holds a row while its commit passes `stage` and the next."""
         delay = stage if self._skewed else 0
         if delay not in self._stagings:
             self._stagings[delay] = _Staging.of(self._table)
@@ -161,7 +162,8 @@ class Tables:
             m.d.sync += port.commit(0).value.eq(launch & chosen)
             finished.append(port.commit(port._last_stage).value)
 
-        # Items wait from the last word on, and the commit until that word has crossed the chip.
+        # After a row's last word, new items wait. The commit waits one clock more, until that word
+        # has reached the staging register.
         row_ends = Cat(ends).any()
         m.d.sync += [
             waiting.eq(row_ends | (waiting & ~launch)),

@@ -1,4 +1,4 @@
-"""Where a symbol lies in its burst, and what follows from that: its step, and its decision."""
+"""A symbol's place in its burst, which sets its LMS step size and the source of its decision."""
 
 from dataclasses import dataclass
 

@@ -23,7 +23,7 @@ from unbraid.hdl.docsis.burst import Burst
 
 
 class CarrierLoop:
-    """Turns each sample back by the loop's phase, on one multiplier.
+    """Derotates each sample by the loop's phase estimate, on one multiplier.
 
     phase -> sine table -> sample times phasor -> (the equalizer) -> detector -> gains -> phase
 
@@ -48,7 +48,8 @@ class CarrierLoop:
         """Close the loop. `error` and the `negated` decision are those that LMS is using."""
         pipe = self._pipe
         acquiring, gear, known = self._schedule(burst, tables)
-        # A value of -error against the decision is the error against the negated decision.
+        # The detector needs -error and the decision. Negating both gives the same phase error, and
+        # those are the signals that LMS already has.
         parts = [
             pipe.step("detected", Mux, acquiring, turned, late)
             for turned, late in zip(self.sample, error, strict=True)
@@ -76,7 +77,7 @@ class CarrierLoop:
         )
 
     def _detect(self, parts: list[Staged], minus: list[Staged], acquiring: Staged) -> Staged:
-        """The phase error of a value against a diagonal, whose signs are given by `minus`."""
+        """The phase error between a value and the diagonal point with the signs `minus`."""
         pipe, one = self._pipe, 1 << self._config.precision
 
         def terms(values: list[Staged]) -> list[Staged]:
@@ -115,7 +116,8 @@ class CarrierLoop:
         return acquiring, pipe.step("gear", Mux, acquiring, early[: GEAR.width], last), known
 
     def _integrate(self, frequency_step: Staged, phase_step: Staged) -> None:
-        """A symbol's steps wait for the next symbol, which adds them once it has read the phase."""
+        """Update the frequency and the phase. A symbol's corrections are added during the next
+        symbol, after that one has read the phase."""
         pipe, m = self._pipe, self._pipe.m
         pending = [Signal.like(self._phase, name=f"pending_{k}") for k in ("frequency", "phase")]
         move = Signal.like(self._phase, name="phase_move", reset_less=True)

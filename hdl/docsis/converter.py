@@ -46,7 +46,7 @@ class TapConverter(Core[ConverterConfig]):
         def in_slot(name: str, stage: int, number: int) -> Staged:
             return pipe.during(name, stage, range(number, self.interval, FEEDBACK))
 
-        # In frame 0 `latest` is the last item's, and must count as zero.
+        # In frame 0, `latest` is left over from the item before, and must count as zero.
         begun = pipe.step("begun", lambda number: number != 0, frame(start - 1))
         ends, clear = in_slot("frame_ends", start, FEEDBACK - 1).value, pipe.valid(start - 1).value
         earlier = []

@@ -21,7 +21,8 @@ __all__ = ["Dfe"]
 
 # Clocks from picking the newest decision as an operand to having the next decision and its error.
 LOOP = 24
-# Stages from a frame's opening to picking its operands. The taps' longer path starts before that.
+# The stages from the start of a frame until its operands are selected. The taps have a longer path,
+# so they are read earlier.
 PICK = 3
 
 
@@ -30,9 +31,10 @@ class Dfe(Core[DfeConfig]):
 
     sample -> carrier loop (one more multiplier) -> filter -> slicer -> error -> LMS
 
-    A symbol is a frame with one slot for each tap. In a slot, one complex multiplier adds that
-    tap's share to y and another moves the tap; the seventh multiplier squares the error. The
-    first feedback tap has the last slot, which leaves a whole frame for the decision before it.
+    Each symbol takes a *frame* of clocks, with one *slot* for each tap. In a slot, one complex
+    multiplier adds that tap's product to y, and another updates the tap; the seventh multiplier
+    squares the error. The first feedback tap has the last slot, which leaves a whole frame for the
+    decision before it.
     """
 
     @property
@@ -122,7 +124,7 @@ class _Past:
         return select_complex(self._pipe, "operand", self._pipe.phase(self._pick), options)
 
     def remember(self, decision: Complex, y: Complex) -> tuple[Complex, list[Staged]]:
-        """Keep a symbol's decision and error. Gives the error, held, and its saturation flags."""
+        """Store a symbol's decision and error. Gives the error and its saturation flags."""
         pipe, form, flags = self._pipe, self._config.error, []
         for d, part, latest, kept in zip(decision, y, self._latest, self._error, strict=True):
             exact = pipe.step("error", operator.sub, d.map(self._as_sample), part)

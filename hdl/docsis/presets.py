@@ -1,4 +1,4 @@
-"""The DOCSIS family's lines of the catalog."""
+"""The DOCSIS family's cores and presets."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The DFE's taps: read one a clock, moved by LMS, and written back."""
+"""The DFE's taps, which are read one a clock, updated by LMS, and written back."""
 
 import operator
 
@@ -14,9 +14,10 @@ from unbraid.hdl.docsis.burst import Burst
 
 
 class TapFile:
-    """`order` gives the tap of each slot. `current` is that tap, as loaded or as last written.
+    """The registers that hold the taps.
 
-    The frame opens in the stage of `load`.
+    `order` gives the tap for each slot of a frame, and `current` is that tap's value. A frame
+    begins in the stage of `load`, which chooses the table's initial taps over the adapted ones.
     """
 
     def __init__(
@@ -66,7 +67,8 @@ class TapFile:
     def adapt(self, error: Complex, operand: Complex, burst: Burst) -> Staged:
         """Move each slot's tap by its step * `error` * conj(`operand`). Flags any saturation."""
         pipe, config = self._pipe, self._config
-        # Swapping a number's parts gives j times its conjugate, which -j times the error undoes.
+        # Swapping the operand's parts gives j * conj(operand) for free. The error is multiplied by
+        # -j to cancel that j.
         turned = Complex(error.im, pipe.step("negated", operator.neg, error.re))
         (gradient,) = matrix_product(
             pipe, "gradient", [[turned]], [Complex(operand.im, operand.re)]

@@ -47,7 +47,8 @@ class Detector(Core[DetectorConfig]):
         parts = [best.path[k * most : (k + 1) * most] for k in range(2 * config.streams)]
         symbols = [Complex(*parts[k : k + 2]) for k in range(0, len(parts), 2)]
 
-        # These are small, so fetching them early and delaying them frees the write port sooner.
+        # These fields are narrow, so they are fetched early and delayed. A table write then commits
+        # sooner.
         level, present = (table.fetch(name, tone).elements() for name in ("level", "present"))
 
         def by_stream(name: str, by_level: Sequence[Staged]) -> list[Staged]:

@@ -1,6 +1,7 @@
 """The partial-distance block: cancel decided symbols with shifts and adds, and square residuals.
 
-An amplitude travels as an *index*: a sign bit, above (|amplitude| - 1) / 2.
+An amplitude is passed on as an *index*, whose top bit is the sign and whose other bits are
+(|amplitude| - 1) / 2.
 """
 
 from collections.abc import Sequence
@@ -52,7 +53,8 @@ def cancel(
 ) -> Complex:
     """`target` less each coupling times its symbol. A coupling is the multiples of its two parts.
 
-    Each term is taken as late as can be, so that narrow indices wait and wide targets do not.
+    Each product is formed as late as possible, because a narrow index takes fewer registers to
+    delay than a wide product.
     """
     stage = path[-1].stage - 2 * (len(path) - 1)
     for (re, im), symbol in zip(couplings, path, strict=True):
@@ -71,7 +73,7 @@ def amplitude(index: Value) -> Value:
 
 
 def square(pipe: Pipeline, residual: Staged, precision: int) -> Staged:
-    """What a residual adds to the distance."""
+    """The squared residual, which is its contribution to the distance."""
     near = pipe.step("residual", lambda code: saturate(code, residual_format(precision)), residual)
     shape = unsigned((RESIDUAL_RANGE**2 << 2 * precision - DROPPED_BITS).bit_length())
     exact = multiply(pipe, "square", near, near)

@@ -16,13 +16,14 @@ class Candidate(NamedTuple):
 def identify(pipe: Pipeline, lanes: Sequence[Candidate]) -> Candidate:
     """The best of the candidates that `lanes` give, one each in every clock of the interval.
 
-    Of equals, the earliest clock wins, then the lowest lane. The result is not held.
+    Of equals, the earliest clock wins, then the lowest lane. The result is valid for one clock
+    only.
     """
     return best_in_time(pipe, best_lane(pipe, lanes))
 
 
 def best_lane(pipe: Pipeline, lanes: Sequence[Candidate]) -> Candidate:
-    """In each clock."""
+    """The best candidate among the lanes, in each clock."""
     width = len(lanes[0].distance.value)
     level = [pipe.wire("candidate", Cat, *lane) for lane in lanes]
     while len(level) > 1:
@@ -32,10 +33,11 @@ def best_lane(pipe: Pipeline, lanes: Sequence[Candidate]) -> Candidate:
 
 
 def best_in_time(pipe: Pipeline, each_clock: Candidate) -> Candidate:
-    """Over an interval of one clock, or of an even number."""
+    """The best candidate over an item's clocks, of which there are one or an even number."""
     width, best = len(each_clock.distance.value), pipe.wire("candidate", Cat, *each_clock)
     if pipe.interval > 1:
-        # What a wire carries one stage later than planned is the next clock's candidate.
+        # Treating the same wires as one stage later gives the next clock's candidate, with no
+        # register.
         now, following = best.once(), Staged(best.value, best.stage + 1, "candidate", held=False)
         best = _better(pipe, now, following, width)
     if pipe.interval > 2:
@@ -49,7 +51,7 @@ def _better(pipe: Pipeline, first: Staged, second: Staged, width: int) -> Staged
 
 
 def _running_best(pipe: Pipeline, pair: Staged, width: int) -> Staged:
-    """The best of the pairs, which come on even clocks: so compare and load get a clock each."""
+    """The best of all pairs. One comes every second clock, so the loop has two clocks."""
     best = Signal(len(pair.value), name="best", reset_less=True)
     first = pipe.during("first_pair", pair.stage, [0])
     later = pipe.during("later_pair", pair.stage, range(2, pipe.interval, 2))

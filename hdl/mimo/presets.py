@@ -1,4 +1,4 @@
-"""The MIMO family's lines of the catalog."""
+"""The MIMO family's cores and presets."""
 
 from typing import Any
 

@@ -25,7 +25,7 @@ from unbraid.hdl.mimo.search.trust import find_trust
 __all__ = ["MimoReceiver"]
 
 _FETCH_STAGES = 7
-"""From a vector's bank number to its first filter."""
+"""The stages from a vector's bank number until its first filter is read."""
 
 
 class MimoReceiver(Core[MimoReceiverConfig]):
@@ -53,7 +53,7 @@ class MimoReceiver(Core[MimoReceiverConfig]):
         channel = factor(pipe, config, item, coefficients)
         start = channel.ready
 
-        # From here on, stages are counted from the moment when the coefficients stand.
+        # From here on, stage 0 is the first in which the coefficients can be read.
         vectors = pipe.branch("search", self.interval, pipe.valid(start).value)
         size = channel.sizes[0].value.shape()
         layout = data.StructLayout(
@@ -82,7 +82,7 @@ class MimoReceiver(Core[MimoReceiverConfig]):
 
 
 def _later(value: Any, clocks: int) -> Any:
-    """Staged values in any nesting, counted from a stage that is `clocks` earlier."""
+    """Renumber the stages of nested staged values, from an origin that is `clocks` earlier."""
     if isinstance(value, Staged):
         return value.at(value.stage + clocks)
     if isinstance(value, dict):

@@ -15,7 +15,7 @@ class Selector:
     def __init__(self, pipe: Pipeline, diagonal: Staged, in_use: Staged) -> None:
         self._pipe = pipe
         self._in_use = in_use
-        # A smaller constellation skips the large moves by making them zero.
+        # For a smaller constellation the large steps are set to zero, which skips them.
         self._moves = [
             pipe.step(
                 "move", lambda d, used, k=k: Mux(used[k], d.shift_left(k), 0), diagonal, in_use

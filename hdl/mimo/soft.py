@@ -15,8 +15,11 @@ from unbraid.hdl.mimo.identifier import Candidate, identify
 def margins(
     pipe: Pipeline, config: DetectorConfig, distances: Sequence[Staged], bits: Sequence[Staged]
 ) -> tuple[Staged, Staged]:
-    """For one bit, given by lane: its least distance as 0 less its least as 1, and whether either
-    side had no candidate. The top bit of a distance marks a candidate that does not count."""
+    """One bit's max-log margin: the least distance with the bit 0, less the least with it 1.
+
+    It also gives whether either value had no candidate. A candidate whose distance has its top bit
+    set is ignored.
+    """
     least = []
     for side in range(2):
         masked = [
@@ -37,7 +40,7 @@ def to_llrs(
     weight: Staged,
     limits: Sequence[Staged],
 ) -> list[Staged]:
-    """Weigh the results of `margins`, and hold each within its limit."""
+    """Scale the results of `margins` by the noise, and clip each to its limit."""
     weight = weight.map(lambda code: cast(code, signed(WEIGHT.width + 1)))
     products = sums_of_products(pipe, "llr", [[(margin, weight)] for margin, _ in found])
 

@@ -20,7 +20,7 @@ _SPARE = POINT.fraction - COARSE.fraction
 
 
 class Setting(NamedTuple):
-    """What the table says of a position."""
+    """A position's fields from the table."""
 
     cross: Staged
     bypass: Staged
@@ -90,7 +90,7 @@ def _product(pipe: Pipeline, coefficient: Staged, v: Complex) -> Complex:
 
 
 def _together(pipe: Pipeline, values: Sequence[Staged], stage: int) -> list[Staged]:
-    """`values` in a later stage, through one RAM if that is far."""
+    """Delay `values` to a later stage. If that is many clocks, they share one RAM."""
     late, result, low = delay_line(pipe, pipe.wire(values[0].name, Cat, *values), stage), [], 0
     for shape in (each.value.shape() for each in values):
         result.append(late[low : low + shape.width].map(partial(cast, shape=shape)))

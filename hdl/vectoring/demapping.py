@@ -35,7 +35,7 @@ def detect(
     def rounds_off_zero(code: Value) -> Value:
         return code[fraction - 1 :].any() & ~code[fraction - 1 :].all()
 
-    # The fraction bits, read as signed, are the way to the nearest whole number.
+    # Read as a signed number, the fraction bits are the distance to the nearest whole number.
     offsets = [pipe.step("offset", lambda c: magnitude(c[:fraction].as_signed()), p) for p in parts]
     distance = pipe.reduce("distance", operator.add, offsets)
     flags = [pipe.step("off_zero", rounds_off_zero, part) for part in parts]

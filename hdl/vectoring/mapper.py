@@ -34,7 +34,7 @@ def map_positions(
 
 
 def map_label(pipe: Pipeline, label: Staged, bits: Staged) -> Complex:
-    """The point in the format `POINT`. All but a cross's top bits is wiring and a multiplexer."""
+    """The point in the format `POINT`. Only a cross's top bits need a table."""
     # Bits 1 and 2 of the code tell the four crosses apart.
     by_code = sorted(CROSSES, key=lambda b: b >> 1 & 3)
     top_five = select(pipe, "top_five", bits[1:3], [label[b - 5 : b] for b in by_code])

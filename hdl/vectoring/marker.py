@@ -12,7 +12,7 @@ from unbraid.hdl.arith.products import sums_of_products
 
 
 class Place(NamedTuple):
-    """Where an item's symbol lies in the frame. Between items: where the next symbol does."""
+    """The place of an item's symbol in the probe period. Between items, it is the next symbol's."""
 
     column: Staged
     at_marker: Staged
@@ -39,7 +39,11 @@ def symbol_power(pipe: Pipeline, sample: Complex, first: Staged, bits: int) -> S
 
 
 class _Level(NamedTuple):
-    """A symbol's power against those before it. deeper: under the last marker's."""
+    """A symbol's power, compared with those before it.
+
+    quiet, loud: it is far below both of the last two symbols, or far above the last.
+    deeper: it is below the last symbol that was taken for a marker.
+    """
 
     quiet: Value
     loud: Value
@@ -55,8 +59,8 @@ def _compare(pipe: Pipeline, power: Staged, last: Staged, chosen: Value) -> _Lev
     ]
     loud = pipe.step("loud", lambda p: before[0].shift_left(QUIET_SHIFT) < p, power)
 
-    # This comparison may be too early to see the last symbol as the candidate, but a quiet symbol
-    # is under that one anyway.
+    # If the symbol just before was chosen, `candidate` has not been loaded yet. A quiet symbol is
+    # below that one in any case, so `just_chosen` stands in for the comparison.
     candidate, just_chosen = Signal.like(power.value, name="candidate"), Signal()
     with pipe.m.If(chosen):
         pipe.m.d.sync += candidate.eq(before[0])
@@ -77,7 +81,8 @@ def track(pipe: Pipeline, power: Staged, last: Staged, last_column: Staged, ever
 
     marker_follows = regular & (periods + 1 >= every.value)
     in_place, behind = at_marker | may_be_marker & quiet, requested & ~loud
-    # A symbol that is behind follows a marker, so its column goes from 0 to 1.
+    # `behind` means that a supposed requested marker was only a fall in level. It was really column
+    # 0, so this symbol is column 1.
     closes = Mux(behind, last_column.value <= 1, column >= last_column.value)
     with m.If(pipe.valid(stage).value & pipe.delay(last, stage).value):
         m.d.sync += [

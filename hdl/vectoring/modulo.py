@@ -12,7 +12,7 @@ __all__ = ["Modulo"]
 
 
 def fold(pipe: Pipeline, value: Staged, fraction: int, cross: Staged, bypass: Staged) -> Staged:
-    """`value` folded into [-1, 1), or [-0.75, 0.75) if `cross`, however large the quotient.
+    """The modulo: wrap `value` into [-1, 1), or [-0.75, 0.75) if `cross`, however large it is.
 
     A period of 2 only drops high bits. A period of 1.5 is three halves, so it needs the count of
     halves modulo 3, and leaves all bits below the quarter alone. Neither takes a multiplier.

@@ -1,4 +1,4 @@
-"""The vectoring family's lines of the catalog."""
+"""The vectoring family's cores and presets."""
 
 from typing import Any
 
@@ -34,7 +34,7 @@ CORES: dict[type[CoreConfig], type[Core[Any]]] = {
     ReceiverConfig: Receiver,
 }
 
-_FOLDED = {"logic": "lower lines", "dsp": "raise fold", "bram": "lower tones"}
+_TIME_SHARED = {"logic": "lower lines", "dsp": "raise fold", "bram": "lower tones"}
 _GROUPED = {"logic": "lower lines", "dsp": "lower lines", "bram": "raise tone_group"}
 _PER_TONE = {"bram": "lower tones"}
 
@@ -45,7 +45,7 @@ PRESETS = [
         PrecoderConfig(),
         item="tones",
         clock_mhz=100,
-        shrink=_FOLDED,
+        shrink=_TIME_SHARED,
     ),
     Preset(
         "precoder-4x212a",
@@ -53,7 +53,7 @@ PRESETS = [
         PrecoderConfig(tones=4096),
         item="tones",
         clock_mhz=100,
-        shrink=_FOLDED,
+        shrink=_TIME_SHARED,
     ),
     Preset(
         "precoder-4x212a-dual",
@@ -79,7 +79,7 @@ PRESETS = [
         PrecoderConfig(lines=2, tones=256, fold=3),
         item="tones",
         clock_mhz=24,
-        shrink=_FOLDED,
+        shrink=_TIME_SHARED,
         board="icebreaker",
     ),
     Preset(
@@ -88,7 +88,7 @@ PRESETS = [
         MatrixConfig(),
         item="tones",
         clock_mhz=100,
-        shrink=_FOLDED,
+        shrink=_TIME_SHARED,
     ),
     Preset(
         "receiver",
@@ -120,7 +120,7 @@ PRESETS = [
         CorrelatorConfig(),
         item="tones",
         clock_mhz=100,
-        shrink=_FOLDED | {"logic": "lower unassigned"},
+        shrink=_TIME_SHARED | {"logic": "lower unassigned"},
     ),
     Preset(
         "correlator-small",
@@ -130,7 +130,7 @@ PRESETS = [
         ),
         item="tones",
         clock_mhz=24,
-        shrink=_FOLDED | {"logic": "lower unassigned"},
+        shrink=_TIME_SHARED | {"logic": "lower unassigned"},
         board="icebreaker",
     ),
 ]

@@ -25,7 +25,8 @@ class ProbeGenerator(Core[ProbeConfig]):
         points, at_dc = [], item["start"] if self.config.g9701 else None
         for element, seed in zip(elements, settings.fetch("seed").elements(), strict=True):
             turns = quarter_turns(pipe, running_state(pipe, seed, item["start"]), at_dc)
-            # Of (1 + j) turned 0 to 3 times, re is negative after 1 and 2, and im after 2 and 3.
+            # The point 1 + j has a negative real part after 1 or 2 quarter turns, and a negative
+            # imaginary part after 2 or 3.
             negated = turns.map(Value.xor), turns[1]
             points.append(Complex(*(pipe.step("point", part, element, n, silent) for n in negated)))
         return Result({"point": points, "column": column, "silent": silent})

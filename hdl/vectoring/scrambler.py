@@ -20,7 +20,7 @@ def running_state(pipe: Pipeline, seed: Staged, restart: Staged) -> Staged:
 
 
 def state_at(pipe: Pipeline, seed: Staged, subcarrier: Staged) -> Staged:
-    """The state for any subcarrier. Each bit of its number skips a power of two of them."""
+    """The state for any subcarrier. Each set bit k of its number advances the seed by 2^k tones."""
     state = seed
     for k in range(len(subcarrier.value)):
         state = pipe.step(
@@ -30,7 +30,7 @@ def state_at(pipe: Pipeline, seed: Staged, subcarrier: Staged) -> Staged:
 
 
 def quarter_turns(pipe: Pipeline, state: Staged, at_dc: Staged | None = None) -> Staged:
-    """The turns of a state. Given whether the item is subcarrier 0, they are G.9701's."""
+    """The quarter turns for a state. With the flag for subcarrier 0, they follow G.9701."""
     turns = pipe.wire("turns", lambda bits: lookup(bits[:2], TURNS, 2), state)
     if at_dc is not None:
         turns = pipe.wire("turns", lambda t, dc: Mux(dc, 0, t) ^ HALF_TURN, turns, at_dc)

@@ -26,7 +26,7 @@ INDEX = signed(6)
 def slice_point(
     pipe: Pipeline, point: Complex, fraction: int, bits: Staged, bypass: Staged
 ) -> Staged:
-    """The label. `point` has `fraction` fraction bits, and was folded unless `bypass`."""
+    """The label. `point` has `fraction` fraction bits, and has been wrapped unless `bypass`."""
     x, y = nearest_index(pipe, point, fraction, bits, bypass)
     options = [
         pipe.wire("label", lambda x, y, b=b: _label(b, x, y), x, y) for b in range(len(USED))
@@ -63,7 +63,7 @@ def nearest_index(
 
 
 def _clamp(pipe: Pipeline, index: Staged, half: Staged) -> Staged:
-    """`index` held within [-half, half). Inverting a negative index mirrors it."""
+    """`index` clipped to [-half, half). Inverting a negative index mirrors it."""
 
     def clamped(index: Value, beyond: Value, half: Value) -> Value:
         return cast(Mux(beyond, Mux(index[-1], -half, half - 1), index), INDEX)
@@ -75,7 +75,7 @@ def _clamp(pipe: Pipeline, index: Staged, half: Staged) -> Staged:
 def _leave_corner(
     pipe: Pipeline, sample: list[Staged], index: list[Staged], inner: Staged, cross: Staged
 ) -> list[Staged]:
-    """In a cross's missing corner, pull in the part that has the shorter way to go."""
+    """A cross has no corner points, so move a decision there to the nearest point that exists."""
     pulled = [_clamp(pipe, each, inner) for each in index]
     outer = [pipe.step("outer", lambda a, b: a != b, *p) for p in zip(index, pulled, strict=True)]
     corner = pipe.step("corner", lambda *all_: Cat(all_).all(), cross, *outer)
@@ -92,7 +92,8 @@ def _leave_white(
     half: Staged,
     bypass: Staged,
 ) -> list[Staged]:
-    """On a checkerboard's white field, move the part that leans furthest toward a neighbour."""
+    """The 1-bit and 3-bit constellations have only every other point of a square. Move a decision
+    for a missing point to its nearest neighbour."""
 
     def goes_up(error: Value, index: Value, half: Value, bypass: Value) -> Value:
         return Mux(error[-1], bypass & (index == -half), ~(bypass & (index == half - 1)))

@@ -69,7 +69,7 @@ class ProbeSync(Core[ProbeSyncConfig]):
 def _despread(
     pipe: Pipeline, sample: Complex, turns: Staged, element: Staged, at_marker: Staged
 ) -> list[Staged]:
-    """The sample turned back, times the element. One quarter turn back is (im, -re)."""
+    """The descrambled sample times the element. One quarter turn back is (im, -re)."""
     odd = turns[0]
     swapped = [pipe.step("swapped", Mux, odd, *pair) for pair in (sample[::-1], sample)]
     negated = turns[1], turns.map(Value.xor)

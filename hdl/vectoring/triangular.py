@@ -1,4 +1,4 @@
-"""The triangular stage: each position takes away what the earlier ones will do to its line."""
+"""The triangular stage, where each line subtracts the crosstalk that earlier lines will cause."""
 
 import operator
 from collections.abc import Callable, Sequence

@@ -33,7 +33,7 @@ class Text(NamedTuple):
 
     @property
     def sized(self) -> str:
-        """The text, safe from the widening that an index or a factor gets from its place."""
+        """The text, guarded against the widening that Verilog applies in an index or a product."""
         return f"{{{self.text}}}" if self.op else self.text
 
     def within(self, op: str) -> str:
@@ -51,7 +51,7 @@ def number(value: int, width: int) -> str:
 
 
 class Expressions:
-    """An operator is written where it is used, if that is one place and takes all its bits.
+    """Writes expressions. An operator is inlined if it has one use, which takes all its bits.
 
     tables: the name of each table's constant, by its width and entries.
     functions: the name of each function that is called.
@@ -87,7 +87,7 @@ class Expressions:
         return [node for node in ordered if not self.is_inline(node)]
 
     def is_inline(self, node: Node) -> bool:
-        """A product never is, as it takes its width from the wire that it is assigned to."""
+        """Whether a node is inlined. A product never is, as its width comes from its own wire."""
         once = self._uses[node] == 1 and node not in self._kept
         return once and node.op not in STORED and node.op[-1] != "*"
 
@@ -97,7 +97,7 @@ class Expressions:
         return self.names[node]
 
     def assigned(self, bits: Bits) -> str:
-        """`bits` as all that is assigned to something as wide."""
+        """`bits` as the whole right side of an assignment of the same width."""
         run, *others = runs(bits)
         if not others and run.node is CONSTANT and run.low < 2:
             return str(run.low)
@@ -174,7 +174,7 @@ class Expressions:
 
 
 def _infix(op: str, a: Text, b: Text) -> Text:
-    if op == ">>>":  # The braces keep the shift signed among unsigned operands.
+    if op == ">>>":  # The braces keep the shift signed when its neighbours are unsigned.
         return Text(f"{{$signed({a.text}) >>> {b.within(op)}}}")
     if op.startswith("signed"):
         op = op.removeprefix("signed")

@@ -147,7 +147,7 @@ def runs(bits: Bits) -> Iterator[Run]:
 
 
 class Builder:
-    """Adds operators to a scope. It makes none twice, and none that wiring can stand for."""
+    """Adds operators to a scope. It reuses equal ones, and omits those that reduce to wiring."""
 
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
@@ -174,7 +174,7 @@ class Builder:
             decisive if decisive in (x, y) else x if y == neutral else y if x == neutral else None
             for x, y in zip(a, b, strict=True)
         ]
-        # Only the ends are left to wiring: gaps in the middle would split the expression up.
+        # Only constant bits at the ends are removed. Gaps in the middle would split the expression.
         logic = [k for k, bit in enumerate(wired) if bit is None]
         if logic:
             middle = slice(logic[0], logic[-1] + 1)

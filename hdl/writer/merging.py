@@ -37,8 +37,11 @@ def _behaviour(node: Node) -> tuple[Any, ...]:
 
 
 def join_delays(scope: Scope) -> None:
-    """A flag's delays become one vector, indexed by stage. Of a wider value's, those that nothing
-    else reads become a "line" in front of the last."""
+    """Join delay registers.
+
+    A one-bit flag's delays become one vector, indexed by stage. For a wider value, the registers
+    that nothing else reads become one "line" node, which feeds the last register.
+    """
     readers = Counter(
         source
         for node in scope.nodes + scope.exits
@@ -80,7 +83,8 @@ def _chains(scope: Scope, readers: Mapping[Node, int]) -> Iterator[list[Node]]:
 
 
 def _only_delays(register: Node) -> bool:
-    """Both it and its source start at zero, and only a flag's may have a reset."""
+    """Whether a register can join a chain. Both it and its source must start at zero, and only a
+    one-bit flag may have a reset."""
     value, *controls = needed_operands(register)
     source = value[0][0]
     return (

@@ -50,7 +50,7 @@ class Namespace:
 
 
 def _suffix(stem: str, count: int) -> str:
-    """After a digit it is letters, so that `sum_s4b` is plainly the second `sum` of stage 4."""
+    """After a digit, a name's suffix is a letter: `sum_s4b` is stage 4's second `sum`."""
     if not stem[-1].isdigit():
         return str(count + 1)
     return (_suffix(stem, count // 26 - 1) if count >= 26 else "") + chr(ord("a") + count % 26)
@@ -66,9 +66,9 @@ def snake_case(name: str) -> str:
 
 
 def nameless_targets(file: str, line: int) -> list[str]:
-    """Of a line `a, b, c = Signal(), Signal(), Signal()`, the targets `a` and `b`.
+    """Name `a` and `b` in a line such as `a, b, c = Signal(), Signal(), Signal()`.
 
-    Amaranth finds a signal's name only where it is assigned at once, as `c` is.
+    Amaranth finds a signal's name only if the assignment directly follows it, as for `c`.
     """
     with contextlib.suppress(SyntaxError):
         match ast.parse(linecache.getline(file, line).strip()).body:

@@ -1,4 +1,4 @@
-"""Give the graph its ports, and take out its aliases and all that no output depends on."""
+"""Give the graph its ports, and remove its aliases and all logic that no output depends on."""
 
 from collections.abc import Mapping
 
@@ -72,7 +72,7 @@ class _Router:
         return tuple(self._bit(scope, bit) for bit in bits)
 
     def _lend_name(self, wire: Node) -> None:
-        """A wire is about to vanish, so the logic that drives it takes its name."""
+        """Before a wire is removed, give its name to the logic that drives it."""
         if wire.op == "wire" and wire.width:
             source = wire.operands[0][0][0]
             if source is not CONSTANT and source.bits[: wire.width] == wire.operands[0]:

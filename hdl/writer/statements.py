@@ -23,7 +23,7 @@ Statement = If | str
 
 
 def clocked(nodes: Iterable[Node], text: Expressions) -> Iterator[str]:
-    """An `always` block for each clock. Resets come last in it, and so they win."""
+    """An `always` block for each clock. Resets come last in it, so they take priority."""
     blocks: dict[str, list[Statement]] = {}
     resets: dict[str, list[Statement]] = {}
     for node in nodes:

@@ -38,7 +38,7 @@ class Plant:
 
     @classmethod
     def undone_by(cls, data: EqualizerData) -> Self:
-        """The plant whose inverse a real modem has learned."""
+        """The plant that a real modem's taps equalize, which is taken to be their inverse."""
         require(data.taps_per_symbol == 1, "a plant needs a record with one tap per symbol")
         require(data.taps.any(), "a plant needs a record whose taps are not all zero")
         spectrum = np.fft.fft(data.taps / np.linalg.norm(data.taps), 1024)

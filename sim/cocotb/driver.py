@@ -27,7 +27,7 @@ def to_words(payloads: Sequence[int], words: int) -> Array:
 
 
 def stalls(rng: np.random.Generator | None, longest: int) -> Iterator[bool]:
-    """Whether to stall in each clock: spells of full rate, of jitter, and of a long stop."""
+    """Whether to stall in each clock. It mixes runs at full rate, short stalls and long ones."""
     while True:
         if rng is None:
             yield False

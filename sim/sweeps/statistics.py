@@ -1,4 +1,4 @@
-"""Error rates with confidence intervals, and the worth of soft decisions."""
+"""Error rates with confidence intervals, and the mutual information of soft decisions."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ Z_95 = 1.959964
 
 
 def tally(wrong: Array, hold: int = 1) -> list[int]:
-    """Of wrong bits by (vector, ...): sums that add across blocks, for `ErrorRate.of`.
+    """Sums for `ErrorRate.of` that add across blocks, from wrong bits by (vector, ...).
 
     Each `hold` vectors in turn share a channel, so together they count as one draw.
     """
@@ -53,5 +53,5 @@ def wilson(rate: float, trials: float) -> tuple[float, float]:
 
 
 def mutual_information(llr: Array, bits: Array) -> float:
-    """Bits per bit for a decoder that takes the LLRs at their word. Overconfidence lowers it."""
+    """Bits per bit, for a decoder that trusts the LLRs as they are. Overconfidence lowers it."""
     return float(1 - np.logaddexp(0, np.where(bits, -llr, llr), dtype=float).mean() / np.log(2))

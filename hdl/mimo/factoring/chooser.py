@@ -1,4 +1,4 @@
-"""The chooser: reads the volumes of a round's columns, one in each beat, and picks its pivot."""
+"""The chooser, which compares a round's columns by volume, one a beat, and picks the pivot."""
 
 from amaranth import Cat, Const, Mux, Signal, Value
 from amaranth.lib import data
@@ -63,8 +63,10 @@ def choose_pivots(unit: Unit, columns: Columns, choices: Store) -> None:
 
 
 def _two_least(pipe: Pipeline, key: Staged, entry: Staged, later_wins: Staged) -> list[Staged]:
-    """The entries with the task's two least keys so far. Of equals, the earlier is the lesser,
-    unless `later_wins`."""
+    """The entries with the task's two smallest keys so far.
+
+    Of two equal keys the earlier counts as smaller, or with `later_wins` the later.
+    """
     m, width = pipe.m, len(key.value)
     first, tie = pipe.valid(key.stage).value, pipe.delay(later_wins, key.stage).value
     new = Cat(key.value, entry.value)

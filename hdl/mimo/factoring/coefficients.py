@@ -1,4 +1,4 @@
-"""What factoring hands to the search, by bank and round."""
+"""The memories through which factoring passes its results to the search, by bank and round."""
 
 import math
 
@@ -13,10 +13,12 @@ from unbraid.hdl.mimo.factoring.columns import STREAM, pair_layout
 
 
 class Coefficients:
-    """filters: one store for each antenna. couplings: by stream as well.
+    """One store for each kind of coefficient.
 
-    strengths: by stream alone.
-    orders: for a pass's top round, its streams by level, and the round of its last level.
+    filters: one store for each antenna.
+    couplings: indexed by round and stream.
+    strengths: indexed by stream alone.
+    orders: for a pass's top round, the stream on each level, and the round of its last level.
     """
 
     def __init__(self, config: MimoReceiverConfig) -> None:
@@ -37,8 +39,8 @@ class Coefficients:
     def build(self, last_read: int, period: int) -> None:
         """Make the RAMs. A vector reads them up to `last_read` clocks after it came in.
 
-        A channel is in use until that long after the next one came. Channels come a `period` apart
-        or more, and the first that each of them stores is its strengths.
+        So a channel's bank is in use until that long after the next channel came. Channels come at
+        least `period` clocks apart, and each begins by writing its strengths.
         """
         banks = 1 + math.ceil((last_read - self.strengths.write_stage) / period)
         weights = self.gains, self.unbias, self.clarities, self.strengths

@@ -1,4 +1,4 @@
-"""Where columns are kept, and what is kept with each: its tag, its norm and its rank."""
+"""The memories for the channel's columns, with each column's tag, norm and ranking."""
 
 import operator
 from typing import Any
@@ -26,9 +26,9 @@ from unbraid.hdl.bus.store import Store
 
 STREAM = unsigned(2)
 ROOT_BITS = tables.LOG_FRACTION + 1
-"""The bits of a logarithm that lie below an exponent."""
+"""How many low bits of a logarithm are its fraction. The bits above are an exponent."""
 MOST_SHIFT = LEAST_OWN >> ROOT_BITS
-"""A column never shrinks below its own entry, so this is as far as it is ever shifted."""
+"""The largest normalising shift, as a column's norm is never less than its regularising entry."""
 SHIFT = Shape.cast(range(MOST_SHIFT + 1))
 VOLUME = unsigned(LOG_POWER.width + 1)
 RANKING = data.StructLayout({"volume": VOLUME, "unused": 1, "stream": STREAM, "before": STREAM})
@@ -40,9 +40,10 @@ def pair_layout(shape: Any) -> data.StructLayout:
 
 
 def tag_layout(streams: int) -> data.StructLayout:
-    """order: the column's stream, then those that were taken out of it, latest first.
+    """The bookkeeping that is stored with a column.
 
-    shift: what the stored rows still need, to have the `exponent` and a norm from 1/2 to 1.
+    order: the column's stream, then those that were projected out of it, latest first.
+    shift: the left shift that gives the stored entries a norm from 1/2 to 1, at `exponent`.
     """
     return data.StructLayout(
         {
@@ -66,7 +67,7 @@ def log_power(pipe: Pipeline, norm: Staged, exponent: Staged) -> Staged:
 def own_entry(
     pipe: Pipeline, tag: Staged, mantissas: Any, up: int, *, squared: bool = False
 ) -> Staged:
-    """A column's own entry, or its square, at the tag's exponent."""
+    """A column's regularising entry, or its square, scaled to the tag's exponent."""
     own = tag["own"]
     down = pipe.step(
         "own_down", lambda e, w: (e - w)[: SHIFT.width], tag["exponent"], own[ROOT_BITS:]
@@ -77,7 +78,7 @@ def own_entry(
 
 
 class Shelf:
-    """The columns that one unit makes, by bank and number."""
+    """The memories for the columns that one unit writes, by bank and column number."""
 
     def __init__(self, name: str, streams: int, columns: int, rows: int) -> None:
         self._tag = tag_layout(streams)
@@ -103,9 +104,10 @@ class Shelf:
         busy: Staged,
         last: Staged,
     ) -> tuple[int, Staged]:
-        """Store a column that comes a row in each beat, and measure it.
+        """Store a column that arrives one entry in each beat, and compute its norm.
 
-        Gives the stage of the last write, and the log power, which is right in the last beat.
+        Gives the stage of the last write, and the logarithm of the column's power, which is valid
+        in the last beat.
         """
         row = bundle(pipe, "row", pair_layout(shape_of(COLUMN)), **rows._asdict())
         self.rows.write(pipe, busy, row, bank, number, beat)
@@ -137,10 +139,10 @@ class Shelf:
         return self.rankings.write(pipe, last, ranking, bank, number), own_log
 
     def _power(self, pipe: Pipeline, rows: Complex, tag: Staged) -> Staged:
-        """The squared norm with the own entry, which is right in the column's last beat."""
+        """The squared norm, regularising entry included. It is valid in the last beat."""
         squares = [multiply(pipe, "square", part, part) for part in rows]
         term = pipe.step("square", lambda a, b: cast(a + b, unsigned(NORM.width + 2)), *squares)
-        # Taking a pivot out never lengthens a column by much, so two more bits are enough.
+        # Projecting a pivot out lengthens a column only by rounding, so two more bits are enough.
         total = running_sum(pipe, "power", term)
         late = pipe.delay(tag, max(tag.stage, total.stage - 4))
         own = own_entry(pipe, late, tables.ROOT_SQUARED, OWN_SQUARED_SHIFT, squared=True)
@@ -148,8 +150,11 @@ class Shelf:
 
 
 class Columns:
-    """All columns by their numbers in the plan. H's own are on a shelf by themselves, because the
-    loader writes whenever a channel comes, and the eliminator in nearly every clock."""
+    """All columns, by their numbers in the plan.
+
+    The columns of H itself have separate memories. The loader writes those whenever a channel
+    arrives, while the eliminator needs a write port in nearly every clock.
+    """
 
     def __init__(self, config: MimoReceiverConfig) -> None:
         n, r = config.streams, config.receivers
@@ -158,7 +163,7 @@ class Columns:
         self.reduced = Shelf("reduced", n, config.plan.rounds[-1].results.stop, r + n - 1)
 
     def read(self, pipe: Pipeline, kind: str, bank: Staged, number: Staged, *row: Staged) -> Staged:
-        """From the shelves' store of this `kind`."""
+        """Read the memory named `kind`, from whichever shelf has this column."""
         loaded, reduced = (
             getattr(shelf, kind).read(pipe, bank, number, *row)
             for shelf in (self.loaded, self.reduced)
@@ -171,7 +176,7 @@ class Columns:
     def rows(
         self, pipe: Pipeline, bank: Staged, number: Staged, beat: Staged, tag: Staged
     ) -> Complex:
-        """A column at its tag's exponent, a row in each beat."""
+        """A column's entries, one in each beat, normalised as its tag says."""
         stored, shape = self.read(pipe, "rows", bank, number, beat), signed(COLUMN.width)
         parts = (shift_left(pipe, "row", part, tag["shift"], shape) for part in Complex.of(stored))
         return Complex(*(part.map(lambda code: cast(code, shape)) for part in parts))

@@ -1,4 +1,4 @@
-"""The eliminator: takes a round's pivot out of one other column, a row in each beat."""
+"""The eliminator, which projects a round's pivot out of another column, one entry in each beat."""
 
 import operator
 
@@ -43,7 +43,7 @@ def eliminate(
     column = read_table(pipe, "column", _siblings(config.plan), pivot["column"], unit["other"])
     tag = columns.read(pipe, "tags", bank, column)
 
-    # The last beat is the row of the pivot's own entry, where this column is zero.
+    # The last beat is the row of the pivot's regularising entry, where this column is zero.
     layout, stored = pair_layout(shape_of(COLUMN)), columns.rows(pipe, bank, column, unit.beat, tag)
     row = bundle(pipe, "row", layout, **stored._asdict())
     row = pipe.step("row", lambda last, row: layout(Mux(last, 0, row)), unit.last, row)
@@ -92,7 +92,7 @@ def _siblings(plan: Plan) -> np.ndarray:
 def _product(
     pipe: Pipeline, name: str, a: Complex, b: Complex, *, conjugate: bool = False
 ) -> Complex:
-    """`a` times `b`. With all 18 bits in use there is no room for the three-multiplier form."""
+    """The complex product, on four multipliers. The three-multiplier form would need 19 bits."""
     for_re, for_im = (operator.add, operator.sub) if conjugate else (operator.sub, operator.add)
     a, b = (Complex(*(pipe.delay(x, max(a.stage, b.stage)) for x in each)) for each in (a, b))
     return Complex(
@@ -102,7 +102,7 @@ def _product(
 
 
 def _total(unit: Unit, term: Staged) -> Staged:
-    """The sum of a task's terms, rounded, and held from the same stage whatever its length."""
+    """The rounded sum of a task's terms. It appears in the same stage however many there are."""
     pipe, longest = unit.pipe, max(task.beats for task in unit.tasks)
     # No partial sum is larger than the product of the two norms, which is at most 2.
     total = running_sum(pipe, "share", term)
@@ -116,7 +116,7 @@ def _total(unit: Unit, term: Staged) -> Staged:
 def _coupling(
     pipe: Pipeline, config: MimoReceiverConfig, share: Complex, own: Staged, pivots: Staged
 ) -> Staged:
-    """The share with both columns' exponents taken into it."""
+    """The coupling coefficient: the projection `share`, scaled by both columns' exponents."""
     form = config.coupling
     level = form.width + DUAL.fraction - form.fraction
     spread = pipe.step("spread", operator.sub, pivots, own)

@@ -23,11 +23,15 @@ from unbraid.hdl.mimo.factoring.pivots import Pivots, pivot_fields, prepare_pivo
 from unbraid.hdl.mimo.factoring.timetable import BANK_BITS, ISSUE_STAGES, Task, Unit
 
 SHORTEST_PERIOD = 32
-"""A shorter one would only take more banks."""
+"""The shortest period. A shorter one would only need more banks."""
 
 
 class Factored(NamedTuple):
-    """bank, sizes: of each item's channel. ready: the stage from which its coefficients stand."""
+    """The outputs of factoring.
+
+    bank, sizes: of each item's channel.
+    ready: the first stage in which its coefficients can be read.
+    """
 
     bank: Staged
     sizes: list[Staged]

@@ -1,4 +1,4 @@
-"""The loader: cuts a new channel into columns, and gives each its exponent and its own entry."""
+"""The loader, which splits a new channel into columns, scales them and regularises them."""
 
 import operator
 
@@ -35,7 +35,7 @@ def load(
     sizes: list[Staged],
     bank: Staged,
 ) -> int:
-    """Put a channel's columns on the shelf, one entry a clock. Gives the stage when all are there.
+    """Store a channel's columns, one entry a clock. Gives the stage when all are stored.
 
     `channel` has an item for each new channel, and `sizes` and `bank` are held for it.
     """
@@ -93,7 +93,7 @@ def _log_noise(pipe: Pipeline, power: Staged) -> Staged:
 
 
 def _bits_needed(pipe: Pipeline, parts: list[Staged]) -> Staged:
-    """By a column's largest part, besides its sign."""
+    """How many bits a column's largest part needs, besides its sign."""
 
     def size_bits(re: Value, im: Value) -> Value:
         return operator.or_(*(x[:-1] ^ x[-1].replicate(len(x) - 1) for x in (re, im)))

@@ -1,4 +1,4 @@
-"""The pivot unit: divides a round's pivot by its power, and finds that round's filter and gain."""
+"""The pivot unit, which divides a round's pivot by its power to get its filter and gain."""
 
 import operator
 
@@ -79,7 +79,8 @@ def prepare_pivots(
     power = log_power(pipe, norm, tag["exponent"])
     reciprocal = _reciprocal(pipe, norm["mantissa"])
 
-    # The rows are read late, to meet the reciprocal. The last beat brings the pivot's own entry.
+    # The entries are read late, so that they meet the reciprocal. The last beat brings the pivot's
+    # regularising entry.
     beat = pipe.delay(unit.beat, reciprocal.stage - 6)
     stored = columns.rows(pipe, bank, pipe.delay(column, beat.stage), beat, tag)
     own = own_entry(pipe, pipe.delay(tag, stored.stage - 3), tables.ROOT, OWN_SHIFT)
@@ -123,7 +124,7 @@ def prepare_pivots(
 
 
 def _reciprocal(pipe: Pipeline, mantissa: Staged) -> Staged:
-    """Of 1.`mantissa`, by a parabola for each segment."""
+    """The reciprocal of 1.`mantissa`, from a piecewise quadratic table."""
     segment, within = mantissa[tables.WITHIN_BITS :], mantissa[: tables.WITHIN_BITS]
     value = read_table(pipe, "bend", tables.PARABOLAS[2], segment)
     for terms in tables.PARABOLAS[1::-1]:
@@ -143,7 +144,7 @@ def _divide(pipe: Pipeline, part: Staged, reciprocal: Staged, odd: Staged) -> St
 def _weights(
     pipe: Pipeline, config: MimoReceiverConfig, tag: Staged, power: Staged
 ) -> tuple[Staged, Staged, Staged]:
-    """The gain, the factor that unbiases the estimate, and the clarity."""
+    """The gain, the factor that unbiases the estimate, and the clarity, which bounds LLRs."""
     ratio, _ = clip(pipe, "ratio", pipe.step("ratio", operator.sub, power, tag["own"]), LOG_POWER)
     index, _ = clip(pipe, "unbias", ratio[tables.UNBIAS_SHIFT :], tables.UNBIAS_INDEX)
 
@@ -156,7 +157,7 @@ def _weights(
     weight = pipe.reduce("weight", operator.add, [ratio, offset, more])
 
     def places(whole: Value) -> Value:
-        return Mux(whole[4:].any(), 15, whole[:4])  # By then the gain has saturated.
+        return Mux(whole[4:].any(), 15, whole[:4])  # At this shift the gain has already saturated.
 
     root = read_table(pipe, "root", tables.ROOT, weight[:ROOT_BITS])
     up = pipe.step("places", places, weight[ROOT_BITS:])

@@ -20,15 +20,17 @@ ISSUE_STAGES = 4
 
 
 def _register(name: str, shape: int | range = 1) -> Signal:
-    """The timetable runs on through a reset. Channels under way are finished, and never used."""
+    """A register with no reset. Channels that are in progress then finish, but are not used."""
     return Signal(shape, name=name, reset_less=True)
 
 
 @dataclass(eq=False)
 class Task:
-    """`beats` clocks of a unit's work, which need the results of the tasks that it comes `after`.
+    """A piece of a unit's work.
 
-    fields: the numbers that the unit is given.
+    beats: how many clocks it takes.
+    after: the tasks whose results it needs.
+    fields: the constants that the unit is given for it.
     """
 
     beats: int
@@ -76,15 +78,17 @@ class Unit:
 
 
 class Timetable(NamedTuple):
-    """A task's first clock, and the first in which its results can be read, are counted from the
-    start of its channel's first period."""
+    """The clock in which each task starts, and the first in which its results can be read.
+
+    Both are counted from the start of the channel's first period.
+    """
 
     period: int
     starts: dict[Task, int]
     ends: dict[Task, int]
 
     def banks(self, writers: Sequence[Task], reach: int) -> int:
-        """How many a store needs, if the tasks up to `reach` after its `writers` read it."""
+        """How many banks a memory needs, if tasks up to `reach` steps after `writers` read it."""
         born = {task: self.starts[task] for task in writers}
         longest = 0
         for _ in range(reach):
@@ -99,8 +103,8 @@ class Timetable(NamedTuple):
 def draw_up(units: Sequence[Unit], tasks: Sequence[Task], period: int) -> Timetable:
     """The quickest of a few timetables for `tasks`, which are listed after those that they need.
 
-    The last unit is the busiest, and has no clocks to waste between tasks. One timetable treats all
-    units that way, which is slow but always fits.
+    The last unit is the busiest, so its tasks are packed with no gaps. As a fallback, every unit is
+    packed that way, which always fits but gives a long latency.
     """
     tries = [_place(units, tasks, period, units[-1:], offset) for offset in range(period)]
     found = [each for each in (*tries, _place(units, tasks, period, units, 0)) if each is not None]
@@ -136,8 +140,11 @@ def _place(
 def run(
     pipe: Pipeline, table: Timetable, units: Sequence[Unit], loaded: Value, bank: Value
 ) -> None:
-    """Drive the units. A pulse on `loaded` puts a channel down for the next period, whose clock 0
-    reaches the units at most a period and `ISSUE_STAGES` clocks after that pulse."""
+    """Start each unit's tasks at their times.
+
+    A pulse on `loaded` enters a channel for the next period. That period's first clock reaches the
+    units at most one period and `ISSUE_STAGES` clocks after the pulse.
+    """
     m, period = pipe.m, table.period
     count = _register("clock", range(period))
     clock, ending = Staged(count, 0, "clock", held=False), _register("ending")
@@ -145,7 +152,8 @@ def run(
     with m.If(ending):
         m.d.sync += count.eq(0)
 
-    # Each is a flag, then a bank. The first waits for a period; the others are that many old.
+    # Each job is a valid flag and a bank number. `waiting` starts in the next period, and jobs[k]
+    # started k periods ago.
     ages = 1 + max(table.starts.values()) // period
     waiting, *jobs = (_register(f"job_{k}", 1 + BANK_BITS) for k in range(1 + ages))
     with m.If(pipe.delay(Staged(ending, 0, "ending", held=False), 2).value):

@@ -1,4 +1,4 @@
-"""Takes the symbols of the levels above out of a level's target, with adders only.
+"""Cancel the symbols of the levels above from a level's target, with adders only.
 
 A coupling times an amplitude is a *term*: one of the coupling's odd multiples, inverted or not.
 For 256-QAM it is two terms, with the amplitude split as 4 h + l and h and l from -3 to 3.
@@ -17,7 +17,7 @@ from unbraid.hdl.arith.pipeline import Complex, Pipeline, Staged
 from unbraid.hdl.mimo.search.cost import rank
 
 TILE_STAGES = 3
-"""From the product for a tile's anchor to every lane's target."""
+"""The stages from the product for a tile's anchor to every lane's target."""
 
 
 def product_stages(config: MimoReceiverConfig) -> int:
@@ -25,9 +25,9 @@ def product_stages(config: MimoReceiverConfig) -> int:
 
 
 def digits_of(config: MimoReceiverConfig, index: Value) -> Value:
-    """An amplitude as the terms take it: itself, or -l and then h, each as a size and a sign.
+    """An amplitude as select signals for the terms: itself, or -l and h, as magnitude and sign.
 
-    Registered in this form, it leaves one level of logic after its long wires.
+    It is registered in this form, so that only one level of logic follows its long wires.
     """
     digits = [Cat(~index[0], index[1]), index[2:]] if product_stages(config) > 2 else [index]
     return Cat(Cat(rank(digit), digit[-1]) for digit in digits)
@@ -41,9 +41,9 @@ def _step(
 
 
 class Coupling:
-    """A coupling's odd multiples, a stage after its code. They serve every lane.
+    """A coupling times 1, 3, 5 and 7, one stage after its code. All lanes share these.
 
-    Like the code, each leaves out a last bit that is always 1. So inverting one negates it.
+    Like the code, each has an implied last bit of 1. So inverting its bits negates it exactly.
     """
 
     def __init__(self, pipe: Pipeline, config: MimoReceiverConfig, code: Complex) -> None:
@@ -92,8 +92,11 @@ def cancel_tile(
     anchor: Complex,
     offsets: Sequence[Sequence[int]],
 ) -> list[Complex]:
-    """For each lane: `target` less the coupling times the top's symbol, which is that lane's offset
-    away from the `anchor`, given as digits. Each lane takes just one more adder."""
+    """For each lane, `target` less the coupling times that lane's top-level symbol.
+
+    Each lane's symbol is a constant offset from the `anchor`. So the anchor's product is formed
+    once, and each lane adds only one more adder.
+    """
     width = coupling.width
 
     def start(target: Value, product: Value) -> Value:

@@ -14,7 +14,8 @@ from unbraid.hdl.arith.products import multiply
 GAIN_STAGE = 1
 """The gain is needed this many stages after the target and its index."""
 _TANGENT = (SQUARE[:: 1 << TABLE_BITS - 1] >> COST_FRACTION + TABLE_BITS - 1).tolist()
-"""The tangent's top bits. Its slope is one for each code, so the bits below are the size's own."""
+"""The top bits of the straight line that replaces the square beyond the knee. Its slope is one code
+for each code, so its low bits are those of the residual."""
 
 
 def rank(index: Value) -> Value:
@@ -45,7 +46,7 @@ def index_shape(config: MimoReceiverConfig) -> Shape:
 def square(
     pipe: Pipeline, config: MimoReceiverConfig, target: Staged, index: Staged, gain: Staged
 ) -> Staged:
-    """Of the residual times the gain."""
+    """The square of the residual times the gain, or beyond the knee its tangent."""
     point, low = config.precision, config.precision + config.gain.fraction - RESIDUAL.fraction
 
     def residual(target: Value, index: Value) -> Value:
@@ -54,12 +55,12 @@ def square(
         ).as_signed()
 
     def mismatches(product: Value) -> Value:
-        """Whether the bits above the size differ from the sign, in groups that one LUT serves."""
+        """The overflow test: whether the high bits differ from the sign, three to a LUT."""
         above = rank(product)[low + RESIDUAL.width :]
         return Cat(above[k : k + 3].any() for k in range(0, len(above), 3))
 
     def coarse(size: Value, too_large: Value) -> Value:
-        """The size's bits from just below the knee, and whether it is beyond the knee."""
+        """The magnitude's bits from just below the knee, and whether it is beyond the knee."""
         bits = size | Mux(too_large.any(), TOO_LARGE, 0)
         return Cat(bits[TABLE_BITS - 1 :], bits[TABLE_BITS:].any())
 
@@ -67,7 +68,8 @@ def square(
         tangent = Cat(size[: TABLE_BITS - 1], lookup(coarse[:-1], _TANGENT, len(coarse) - 1))
         return Cat(near[:COST_FRACTION], Mux(coarse[-1], tangent, near[COST_FRACTION:]))
 
-    # Multipliers lie far from their lanes, so each stage has little logic and time for its wires.
+    # The multipliers lie far from their lanes, so each stage has little logic, which leaves time
+    # for the wires.
     product = multiply(pipe, "residual", pipe.step("residual", residual, target, index), gain)
     size = pipe.step("size", lambda code: rank(code)[low : low + RESIDUAL.width], product)
     far = pipe.step("coarse", coarse, size, pipe.step("too_large", mismatches, product))
@@ -76,7 +78,7 @@ def square(
 
 
 def bonus(pipe: Pipeline, config: MimoReceiverConfig, size: Staged, index: Staged) -> Staged:
-    """A stream that is not in use has QPSK's, so two bits tell the constellation."""
+    """The term that undoes the regularising. An unused stream is treated as QPSK."""
     kind = pipe.step("kind", lambda size: (size - size.any())[:2], size)
     table = config.bonus[1:, : 1 << config.per_axis - 1]
     return read_table(pipe, "bonus", table, kind, pipe.step("rank", rank, index))

@@ -48,13 +48,13 @@ class Levels:
         self.order = chain["order"]
 
     def size(self, level: int, stage: int) -> Staged:
-        """Each of these arrives in `stage`, or as soon as it can."""
+        """A level's bits on each axis. Every read here arrives in `stage`, or as soon as it can."""
         pipe, before = self.pipe, max(stage - 1, self.order.stage)
         stream, sizes = (pipe.delay(each, before) for each in (self.order, self._sizes))
         return pipe.step("size", lambda at, sizes: choose(at[level], list(sizes)), stream, sizes)
 
     def gain(self, level: int, stage: int) -> Staged:
-        """It comes from a register, as it drives many multipliers and its RAM is too far."""
+        """A level's gain. It has an extra register, as it drives many distant multipliers."""
         where = self._where(level, stage - 1)
         return self.pipe.delay(
             self._coefficients.gains.read(self.pipe, *where, stage=stage - 1), stage
@@ -67,7 +67,7 @@ class Levels:
         return self._coefficients.clarities.read(self.pipe, *self._where(0, stage), stage=stage)
 
     def strength(self, stage: int) -> Staged:
-        """Of the top stream."""
+        """The top stream's log2(1 + SNR)."""
         bank, _ = self._where(0, stage)
         stream = self.pipe.delay(self.order, bank.stage)[0]
         return self._coefficients.strengths.read(self.pipe, bank, stream, stage=stage)
@@ -78,7 +78,7 @@ class Levels:
         return Complex.of(self._coefficients.couplings.read(self.pipe, *where, stream, stage=stage))
 
     def _where(self, level: int, stage: int) -> list[Staged]:
-        """The address, from delays that all reads share."""
+        """The bank and round to read, taken from delay registers that all reads share."""
         early = max(self.order.stage, stage - 2 - stage % self.pipe.interval)
         return [self.pipe.delay(each, early) for each in (self._bank, self._rounds[level])]
 

@@ -1,4 +1,4 @@
-"""What an LMMSE detector would say of a pass's top stream, for one axis in each clock."""
+"""The LMMSE detector's LLRs for a pass's top stream, for one axis in each clock."""
 
 import operator
 

@@ -17,9 +17,9 @@ from unbraid.hdl.mimo.search.tree import Lane
 def find_best(
     vectors: Pipeline, levels: Levels, lanes: Sequence[Lane]
 ) -> tuple[Candidate, list[Candidate]]:
-    """A vector's best candidate, which is held, and each lane's if soft output needs them.
+    """A vector's best candidate, and every lane's if soft output needs them.
 
-    Paths are wide, so they wait in RAM while the lanes' numbers go through the comparisons.
+    Paths are wide, so they wait in RAM, and only the lanes' numbers go through the comparisons.
     """
     numbers = [
         Staged(Const(k, range(max(len(lanes), 2))), lanes[0].distance.stage)
@@ -27,7 +27,8 @@ def find_best(
     ]
     distances = [lane.distance for lane in lanes]
     distance, number = best_lane(vectors, list(map(Candidate, distances, numbers)))
-    number = vectors.delay(number, number.stage + 2)  # The paths' RAMs may be far away.
+    # Two more registers, as the paths' RAMs may be far away.
+    number = vectors.delay(number, number.stage + 2)
     candidates = []
     if levels.config.soft:
         paths = _in_stream_order(levels, _by_level(levels, lanes, number.stage - 1))
@@ -41,7 +42,11 @@ def find_best(
 
 
 def _by_level(levels: Levels, lanes: Sequence[Lane], stage: int) -> list[Staged]:
-    """Lanes share the top's amplitudes, so each is delayed once. A level's go through one RAM."""
+    """Each lane's path, delayed to `stage` as Gray codes.
+
+    Lanes share the top level's amplitudes, so each of those is delayed only once. All the
+    amplitudes of one level go through one RAM.
+    """
     pipe, most, late = levels.pipe, levels.config.per_axis, dict[Staged, Staged]()
     for symbols in zip(*(lane.path for lane in lanes), strict=True):
         distinct = list(dict.fromkeys(part for symbol in symbols for part in symbol))

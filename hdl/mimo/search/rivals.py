@@ -1,4 +1,4 @@
-"""For each bit, how much farther the nearest candidate with its other value is than the best."""
+"""Find each bit's *rival*, which is the nearest candidate with the other value of that bit."""
 
 import itertools
 from collections.abc import Sequence
@@ -17,10 +17,11 @@ GROUP = 4
 
 
 def find_rivals(pipe: Pipeline, lanes: Sequence[Candidate], best: Candidate) -> list[Staged]:
-    """A margin for each bit of a path, which is the largest if there was no rival. They are held.
+    """For each bit of a path, its *margin*: the rival's distance less the best candidate's.
 
-    The candidates wait until the best is known, and are then gone through again. Margins are much
-    narrower than distances, and one comparison of two lanes serves every bit.
+    A bit with no rival gets the largest margin. The candidates are delayed until the best is known,
+    and are then compared with it. Margins are much narrower than distances, and one comparison of
+    two lanes serves every bit.
     """
     stage, margins, changes = best.distance.stage, [], []
     for lane in lanes:
@@ -78,7 +79,7 @@ def _least_of_group(pipe: Pipeline, margins: list[Staged], changes: list[Staged]
 
 
 def least_in_time(pipe: Pipeline, name: str, new: Staged) -> Staged:
-    """The least that a narrow value is in any of an item's clocks. It is held."""
+    """The minimum of a narrow value over an item's clocks, stable for the next interval."""
     least = Signal(len(new.value), name=f"{name}_least", reset_less=True)
     with pipe.m.If(pipe.valid(new.stage).value | (new.value < least)):
         pipe.m.d.sync += least.eq(new.value)

@@ -61,7 +61,7 @@ def soft_outputs(
             pipe.step("unopposed", operator.and_, linear["steady"][bit], agrees),
         )
 
-        # By size: the place in the label that takes this bit of the first axis, if one does.
+        # For each constellation: where this bit of the first axis lies in the label, if it is used.
         place = (config.axis.label[..., :2] == (0, bit)).all(axis=-1)
         used = read_table(pipe, "used", place.any(axis=1), size)
         flip = read_table(pipe, "flip", (place * config.axis.label[..., 2]).any(axis=1), size)
@@ -79,7 +79,7 @@ def _signed(value: Value, positive: Value) -> Value:
 
 
 def _blend(pipe: Pipeline, rival: Staged, linear: Staged, unopposed: Staged) -> Staged:
-    """The LLR for the best candidate's value of a bit."""
+    """Combine the search's margin with LMMSE's. A positive result favours the best candidate."""
     margin = rival.map(lambda code: Cat(Const(1 << _SPARE - 1, _SPARE), code))
     gap = pipe.step("gap", lambda linear, margin: (linear - margin).shift_right(1), linear, margin)
     pull, _ = clip(pipe, "pull", gap, Format(int(PULL * 2**COST_FRACTION).bit_length()))
@@ -96,7 +96,7 @@ def _blend(pipe: Pipeline, rival: Staged, linear: Staged, unopposed: Staged) -> 
 def _by_stream(
     pipe: Pipeline, config: MimoReceiverConfig, about: Staged, llrs: list[Staged], code: Staged
 ) -> dict[str, Any]:
-    """Gathers what comes one axis at a time. The result is right for one clock."""
+    """Collect the axes, which come one after another, into a result that lasts one clock."""
     stage = code.stage + 1
     done = stage + (config.streams - 1) * pipe.interval + 2
     size, part, stream, wanted = (
@@ -104,7 +104,7 @@ def _by_stream(
     )
 
     def gathered(name: str, value: Staged, parts: Array) -> list[Staged]:
-        """For each stream, the `value` that comes with the part which `parts` gives by size."""
+        """For each stream, capture `value` for the axis that `parts` names for its size."""
         due, slots = read_table(pipe, "due", np.arange(2) == parts[:, None], size, part), []
         for k in range(config.streams):
             load = pipe.step("load", lambda a, b, at, k=k: a & b & (at == k), due, wanted, stream)

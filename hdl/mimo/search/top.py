@@ -31,7 +31,7 @@ class Window(NamedTuple):
 
 
 class Amplitude(NamedTuple):
-    """outside: it is not in the constellation, which is smaller than the window."""
+    """One amplitude of the window. It is `outside` if a small constellation does not have it."""
 
     point: Staged
     cost: Staged
@@ -74,7 +74,7 @@ class Top:
         return cost.total(pipe, config, [square, cost.bonus(pipe, config, self.size, index)], 1)
 
     def amplitudes(self, part: int) -> list[Amplitude]:
-        """For each lane. A row or a column of the tile shares one."""
+        """Each lane's amplitude on this axis. A row or a column of the tile shares one."""
         pipe, config = self._pipe, self._config
         anchor = pipe.delay(self._window.anchor[part], self.size.stage - 1)
         beyond = np.arange(1 << config.per_axis - 1) >= config.axis.half[:, None]

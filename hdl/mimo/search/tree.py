@@ -1,6 +1,7 @@
 """The lanes. In each clock, each follows one point of the top stream's window down the tree.
 
-Every term is made as late as can be, so that narrow indices wait and wide targets do not.
+Every product is formed as late as possible, because a narrow index takes fewer registers to delay
+than a wide product.
 """
 
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""How large an LLR a vector's list of candidates can vouch for."""
+"""The *trust*, which is the largest LLR that a vector's list of candidates can justify."""
 
 import operator
 

@@ -20,6 +20,7 @@ MAX_BYTES = 32 << 20
 
 
 def read_records(path: Path) -> list[Entry]:
+    """Every pre-equalizer record in a text file; see `parse_records`."""
     with path.open("rb") as file:
         return decode_records(file.read(MAX_BYTES + 1), str(path))
 

@@ -32,7 +32,7 @@ class Likeness(IntEnum):
     NONE = 0
     HEX = 1  # Long, and nearly all hex.
     HEADED = 2  # Starts as a record does.
-    WHOLE = 3  # As long as its header says, with eight taps or more: no accident.
+    WHOLE = 3  # As long as its header says, with eight taps or more, which is unlikely by chance.
 
 
 def to_digits(text: str) -> str:
@@ -113,9 +113,11 @@ def _lengths(digits: str, start: int) -> tuple[int, ...]:
 
 
 def _record_end(digits: str, start: int, headed: list[int]) -> int:
-    """Where the header says, if the text or another record agrees; else at the next header.
+    """Where a record ends.
 
-    `headed` holds the starts of lines that look like headers, as taps sometimes do, then the end.
+    That is where its header says, if the text ends there or another record starts there. Otherwise
+    it is at the next header. `headed` holds the starts of the lines that look like headers, as taps
+    sometimes do, and then the end of the text.
     """
     following = bisect.bisect_right(headed, start)
     for length in _lengths(digits, start):

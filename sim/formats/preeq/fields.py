@@ -115,7 +115,7 @@ def to_entries(fields: Iterable[Field]) -> list[Entry]:
 
 
 def _evidence(column: list[Field]) -> Likeness:
-    """What shows that a column holds records; `NONE` if too little does."""
+    """The evidence that a column holds records, or `NONE` if there is too little."""
     found = sorted(likeness(field.digits) for field in column)
     if found[-1] is Likeness.WHOLE or names_equalizer(column[0].name):
         return found[-1]

@@ -1,4 +1,4 @@
-"""Tell whose record it is from the values beside it, in a table's row or a JSON object."""
+"""Find the modem that a record belongs to, from the values beside it in a row or a JSON object."""
 
 import functools
 import re
@@ -89,7 +89,7 @@ def names_equalizer(name: str) -> bool:
 
 
 def printable(label: str) -> str:
-    """One line of bounded length that cannot steer a terminal."""
+    """A label as one line of bounded length, with no terminal control codes."""
     label = label[:LONGEST_LABEL]
     if not label.isprintable():
         label = "".join(each if each.isprintable() else " " for each in label)

@@ -111,7 +111,7 @@ class _Reader:
 
 
 def _assignment(line: str) -> tuple[str, Instance, str] | None:
-    """Of `OID = value` or `OID|type|value`: any host's name before the OID, it, and the value."""
+    """Split `OID = value` or `OID|type|value` into any host's name, the OID and the value."""
     if (recorded := _RECORDED.fullmatch(line)) and (instance := identify(recorded[1])):
         return "", instance, recorded[2]
     left, equals, typed = line.partition(" = " if " = " in line else "=")
@@ -123,7 +123,7 @@ def _assignment(line: str) -> tuple[str, Instance, str] | None:
 
 
 def _bare_object(line: str) -> tuple[str, Instance, str] | None:
-    """The same of `OID value`."""
+    """Split `OID value` in the same way."""
     name, *value = line.split(None, 1)
     instance = identify(name.rstrip(":"))
     return ("", instance, _typed("".join(value))[1]) if instance else None

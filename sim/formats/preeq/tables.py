@@ -35,7 +35,7 @@ _LONGEST_INDEX = 12
 
 
 class _Row(NamedTuple):
-    """likes: of each cell that has some likeness to a record, by its column."""
+    """A row of the table. `likes` says, by column, how much a cell looks like a record."""
 
     line: int
     cells: list[str]
@@ -64,7 +64,7 @@ class _Row(NamedTuple):
 
 
 def table_fields(text: str) -> Iterator[Field]:
-    """Nothing, if `text` is no such table."""
+    """The table's fields. There are none if `text` is not such a table."""
     beside = _MARKS_BESIDE_HEX.search(text)
     marks = (*_SEPARATORS, *(beside.groups() if beside else ()))
     candidates = [mark for mark in dict.fromkeys(marks) if mark and mark in text]
@@ -199,7 +199,7 @@ def _score(text: str, separator: str) -> int:
 
 
 def _has_neighbour(row: _Row, spaced: bool, named_widths: set[int]) -> bool:
-    """Whether a cell stands beside the hex. Prose has spaces too, so they need more proof."""
+    """Whether the row has another cell beside the hex. Spaces count only on stronger evidence."""
     others = [cell.strip() for k, cell in enumerate(row.cells) if k not in row.likes]
     if any(map(is_rendering, others[-1:])) and not (named_widths or row.filled > 2):
         return False

@@ -1,4 +1,4 @@
-"""Run the tap converter on taps of any scale, and say what the result is worth."""
+"""Run the tap converter on taps of any scale, and check the result."""
 
 from dataclasses import dataclass
 
@@ -48,7 +48,8 @@ class Converter:
         """`ffe` has 8 taps with the main one last. The output of the 16 in `fbe` is subtracted."""
         ffe, fbe = _check("ffe", ffe, FORWARD, 1e100), _check("fbe", fbe, FEEDBACK, 100)
         clipped = self._core.clipped_inputs
-        # The response is linear in the forward taps, so a power of two makes room at no cost.
+        # The response is linear in the forward taps, so scaling them by a power of two avoids
+        # overflow and loses nothing.
         fitting = 2.0 ** np.ceil(np.log2(np.abs(ffe).max() or 1))
         for scale in fitting * 2.0 ** np.arange(_HALVINGS + 1):
             found = self._core.process(

@@ -26,7 +26,7 @@ __all__ = ["Ranging", "RangingResult", "run_ranging"]
 MODEM_TAPS = {"1.x": SHORT, "2.0": LONG}
 PREAMBLE, PAYLOAD = 768, 256
 TEST_SYMBOLS = 4096
-# The tests of two sound rounds differ by up to about half of this, from noise alone.
+# Noise alone makes the MERs of two good rounds differ by up to about half of this.
 WORSE_DB = 0.5
 LOCKED_DB = 3
 
@@ -133,7 +133,8 @@ class _Loop:
         conversion = self.converter.convert(trained.ffe, trained.fbe)
         if conversion.overflow or not conversion.taps.any():
             return self.test(), conversion.warnings
-        # The carrier's phase is the head end's to follow, so the main tap is sent as real.
+        # The head end tracks the carrier's phase itself, so the taps are rotated to make the main
+        # tap real.
         main = conversion.taps[self.converter.main_tap - 1]
         kind = SET if self._can_set and not self.tlvs else ADJUST
         self._send(kind, conversion.taps * np.exp(-1j * np.angle(main)))
@@ -175,7 +176,7 @@ class _Loop:
 
 
 def _preamble_mer_db(trained: Equalized) -> float:
-    """Over the preamble's last third, by when an equalizer that has locked has also converged."""
+    """The MER over the preamble's last third, by when a locked equalizer has converged."""
     late = slice(2 * PREAMBLE // 3, PREAMBLE)
     return _mer_db(trained.decisions[late], trained.samples[late])
 

@@ -18,11 +18,11 @@ MIMO_PRESETS = {
 
 
 class _Unasked(int):
-    """A default that can be told from the same number given by the caller."""
+    """A default value that can be distinguished from the same number given by the caller."""
 
 
 UNASKED_PRECISION: int = _Unasked(DetectorConfig.precision)
-"""Only the tree detector has a precision, so to ask for any, even this one, is to ask for it."""
+"""Only the tree detector has a precision, so a caller who gives one chooses that core."""
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """Say what is likely wrong when data does not fit what was stated about it.
 
-The stated account of the data competes with those that users' usual mistakes lead to. Another one
-is named only if it wins by a margin that chance, and the flaws of real captures, do not reach.
+An *account* is a hypothesis about the data: the form of H, the constellations and their scale. The
+one that the user stated is compared with those that common mistakes would give. A mistake is named
+only if its account fits better than chance or the flaws of real captures can explain.
 """
 
 import itertools
@@ -29,13 +30,14 @@ _COLOURED = (
 _CHANCE = 14
 _EACH_VECTOR = 0.1
 _EACH_MISTAKE = 3
-_RIVALS = 8  # Accounts that are fitted in full, of those that the symbols' power allows.
-# What the data may differ by, from what was stated, with no warning.
+_RIVALS = 8  # How many accounts are fitted in full, of those that agree with the symbols' power.
+# How far the data may differ from what was stated without a warning.
 _GAIN_DB = 2
 _TURN_DEGREES = 5
 _NOISE_DB = 4
 _USELESS_DB = 20  # A stated noise this far below the data's is replaced.
-# Noise powers against y's: so low that it is rounding, and so low that H clearly explains y.
+# Noise powers relative to y. Below the first the noise is only rounding, and below the second H
+# clearly explains y.
 _NOISELESS_DB = -55
 _MOSTLY_SIGNAL_DB = -12
 _MOSTLY_NOISE_DB = 7  # y's power against the signal's.
@@ -176,8 +178,8 @@ def _does_not_belong(
         pairing = sample.pairing(stated.account)
         if unexplained > signal / 2 or (pairing is not None and pairing < margin):
             return True
-    # A stray y from odd integers passes for unit-power symbols in much noise. But it has just the
-    # power of H s, and that power varies with s, which the power of noise does not.
+    # A y that does not belong to H can look like unit-power symbols in strong noise. But its power
+    # equals that of H s, and varies from vector to vector more than the power of noise does.
     odd = stated.account._replace(scale="odd")
     if sample.stated_db is not None or sample.surplus_db(stated.account) < _MOSTLY_NOISE_DB:
         return False

@@ -51,7 +51,8 @@ def _feed_receiver(
     channel_peak, y_peak, deviation = peak(channels), peak(y), np.sqrt(noise)
     new = np.ones(len(y), bool)
     new[1:] = (channels[1:] != channels[:-1]).any(axis=(1, 2)) | (noise[1:] != noise[:-1])
-    # A burst that no symbols explain goes in alone, or it would cost its neighbours their bits.
+    # A vector that is far too large for its channel is scaled on its own. Otherwise it would cost
+    # the channel's other vectors their precision.
     burst = y_peak / _BURST > np.sqrt(qams).sum() * channel_peak + deviation
     new |= burst | np.roll(burst, 1)
 

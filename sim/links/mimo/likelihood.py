@@ -1,4 +1,4 @@
-"""How well an account of the symbols explains a sample of vectors, without knowing the symbols.
+"""How well a hypothesis about the symbols explains a sample of vectors, with no decisions.
 
 The exact likelihood sums over every hypothesis, so it is taken in two cheap parts.
 
@@ -108,7 +108,7 @@ class Evidence:
         return float(np.degrees(np.angle(-np.sum(points**4))) / 4)
 
     def noise_is_coloured(self) -> bool:
-        """Whether the part of y beyond H's reach, which is noise alone, prefers some directions."""
+        """Whether the noise is coloured, judged by the part of y outside the column space of H."""
         count, antennas, streams = self._span.shape
         spare = antennas - streams
         outside = np.eye(antennas) - self._span @ self._span.conj().swapaxes(1, 2)
@@ -119,7 +119,7 @@ class Evidence:
         return spare > 1 and np.linalg.norm(uneven) ** 2 > 4 * spare**2 / count + spare / 4
 
     def floored(self, score: Array) -> Array:
-        """A few vectors that fit nothing, such as bursts of interference, must not decide."""
+        """Limit what one vector can cost, so that bursts of interference do not decide."""
         return np.maximum(score, -self.y.shape[1] - _OUTLIER)
 
 

@@ -40,7 +40,8 @@ _ORDERS = (
 
 @dataclass(frozen=True)
 class Recording:
-    """One reading of the arrays. Each has the leading axes `shape`, as a view that copies nothing.
+    """One way to read the arrays' axes. Each has the leading axes `shape`, as a view that copies
+    nothing.
 
     noise_power: None if it is unknown. With `colour`, it is that of the whitened noise.
     """
@@ -118,7 +119,7 @@ def readings(
 
 
 def _first_possible(groups: Iterable[Iterable[Callable[[], _Kept]]]) -> list[_Kept]:
-    """What the first group with any success gives. If all fail, the first failure is raised."""
+    """The readings of the first group that has any. If all fail, the first failure is raised."""
     failures = []
     for group in groups:
         kept = []

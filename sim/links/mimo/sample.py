@@ -1,4 +1,4 @@
-"""A bounded sample of a recording, and the fit of an account of its symbols to it."""
+"""A bounded sample of a recording, and how well each hypothesis about its symbols fits it."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -24,9 +24,9 @@ LEVELS_DB = np.arange(-100.0, 13)
 
 _DRAWN = 4096
 _LARGER = 5
-_CEILING = 1e6  # Floating point bears a wider whitening than the cores do.
+_CEILING = 1e6  # This is floating point, so whitening may span a wider range than for the cores.
 _FURTHEST = 1e30  # H and y that differ more in size than this cannot be compared.
-# What a score gives up for the freedom to differ from the stated noise, or from vector to vector.
+# The penalty on a score for differing from the stated noise, or for varying between vectors.
 _OTHER_NOISE = 5
 _UNEVEN_NOISE = 8
 # Each is followed for as long as the fit improves.
@@ -38,7 +38,7 @@ _FLAWS: list[tuple[str, list[Any]]] = [
 
 
 class Account(NamedTuple):
-    """One account of the data: a form of H, the constellations, and their scale.
+    """A hypothesis about the data: the form of H, the constellations, and their scale.
 
     gain_db: how much larger the symbols are than that scale says.
     turn: the degrees by which the symbols are turned.
@@ -159,7 +159,7 @@ class Sample:
         return fit
 
     def best_fit(self, accounts: Iterable[Account]) -> Fit:
-        """The first of equals wins."""
+        """The best fit among `accounts`, and of equal ones the first."""
         return max(map(self.fit, accounts), key=lambda fit: fit.score)
 
     def gaussian_fit(self, account: Account) -> Fit:
@@ -233,7 +233,7 @@ class Sample:
 
 
 def root_mean_square(array: Array) -> Array:
-    """Of each vector's entry, with no square that could overflow."""
+    """The RMS of each vector's entry, computed without overflow."""
     largest = peak(array)
     squares = np.abs(divided(array, largest).reshape(len(array), -1)) ** 2
     return largest * np.sqrt(squares.mean(axis=1))

@@ -13,7 +13,7 @@ from unbraid.sim.links.mimo.feeding import divided
 from unbraid.sim.links.mimo.recording import Recording
 from unbraid.sim.links.mimo.sample import Account, Fit, Sample
 
-_JUDGED = 400  # Vectors that the accounts of the data compete on.
+_JUDGED = 400  # How many vectors the hypotheses about the data are compared on.
 _DECISIVE = 10  # The score by which a less usual reading, or kind of noise, has to win.
 _DOUBTFUL = 5
 _SURE_GAIN = 150  # With this gain over the noise, one step between odd integers is beyond doubt.
@@ -41,7 +41,8 @@ class Survey:
         recording = self.recording
         ceiling = _SURE_GAIN / np.mean(self.account.steps**2)
         channels, y = recording.whitened(places, *recording.raw(places), ceiling)
-        if recording.noise_power is None:  # It is made 1, as its square may be beyond a float.
+        # The noise is scaled to 1, as its power might overflow a float.
+        if recording.noise_power is None:
             deviation = self._amplitude * self._sample.noise_shape(channels)
             channels, y, noise = (
                 divided(channels, deviation),

@@ -19,7 +19,7 @@ def table_size(tones: int) -> int:
 def choose_core(scenario: Scenario, lines: int, tones: int, held: object = None) -> LinkCore:
     """The scenario's preset, changed only where it cannot do what the link needs.
 
-    With no preset, a grouped precoder that a board has `held` stands for one.
+    With no preset, the link uses the grouped precoder that a board holds, if `held` is one.
     """
     preset = LINK_PRESETS.get(scenario.preset or "")
     if preset is None and isinstance(held, GroupedPrecoderConfig) and scenario.direction == "down":

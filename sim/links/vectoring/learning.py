@@ -43,7 +43,7 @@ class History:
 
 
 class Learner:
-    """The access node and its receivers. Only `medium.carry` stands between them."""
+    """The access node and its receivers. They reach each other only through `medium.carry`."""
 
     def __init__(
         self, scenario: Scenario, medium: Medium, engine: Engine, rng: np.random.Generator
@@ -67,7 +67,8 @@ class Learner:
         self._reporter = Reporter(scenario, engine, self._turns.sequences, tones)
         spare = len(self._turns.sequences.unassigned)
         self._controller = Controller(tones, lines, spare, upstream=self._upstream)
-        # Where a guard has discarded all that is known of a line, spoiled reports beat none.
+        # Where a guard has discarded all reports of a line, the flagged ones are better than
+        # nothing.
         self._credulous = None if self._reporter.guard == "off" else copy.deepcopy(self._controller)
         self._shaper = (
             None if self._upstream else Shaper(engine, self._controller, medium.power_limit, lines)
@@ -161,7 +162,7 @@ class Learner:
         elements: Array,
         shape: Shape,
     ) -> None:
-        """`columns` has, for each victim that can report, its own idea of each symbol's column."""
+        """`columns` has, for each victim that can report, the symbols' columns by its count."""
         length, in_turn = self._turns.length, self._turns.in_turn
         probed = np.flatnonzero(in_turn & (self._started if self._upstream else self.present))
         rows, probes = self._turns.rows, length * period.unit[:, probed]

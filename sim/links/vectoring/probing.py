@@ -89,7 +89,7 @@ class Heard:
 
 
 class Listener:
-    """A receiver's `probe-sync`, which is all that it knows of the index. It wakes `asleep` sync
+    """A receiver's `probe-sync`, which is all that it knows of the index. It starts `asleep` sync
     symbols after it is plugged in, and runs from then on."""
 
     def __init__(self, engine: Engine, schedule: Schedule, line: int, asleep: int) -> None:

@@ -24,8 +24,7 @@ REPORT_LEVEL = 0.5
 
 
 class Report(NamedTuple):
-    """The sums after the guard, the same taken on trust, and the equalizer that they were reported
-    through, which the access node is told."""
+    """A receiver's report: its sums with and without the guard, and the equalizer that it used."""
 
     guarded: Screened
     unguarded: Screened
@@ -71,7 +70,7 @@ class Reporter:
         def screened(guard: str) -> Screened:
             own = probe[np.argsort(column)].T, row if slicing else None
             kept = screen(sums, guard, self._scenario.flagged, self._sequences, self._levels, *own)
-            # Reports that agree to the last bit are still no better than their own rounding.
+            # The variance is never less than that of the reports' own rounding.
             variance = np.maximum(kept.variance, len(samples) * self._report.step**2 / 6)
             return dataclasses.replace(kept, variance=variance, suspect=kept.suspect & slicing)
 

@@ -36,7 +36,7 @@ class Shaper:
         self.solos = Solos(len(limit), lines)
 
     def start_line(self, line: int, equalizer: Array, shape: Shape) -> None:
-        """Take a line's first equalizer. Until then its probe has left on its own wire alone."""
+        """Take a line's first equalizer. Until then, its probe has not been precoded."""
         self._direct[:, line] = reciprocal(equalizer * shape.matrix[:, line, line])
         self._controller.start_line(line, self._direct[:, line])
 
@@ -66,7 +66,7 @@ class Shaper:
         return self._core.process(items)["product"].reshape(points.shape)
 
     def _among(self, chosen: Array, data: Array | None) -> Array:
-        """A precoder among the `chosen` lines, whose loudest has the power of each plain other."""
+        """A precoder among the `chosen` lines, scaled so that none exceeds a plain line's power."""
         matrix = np.tile(np.eye(len(chosen), dtype=complex), (len(self._limit), 1, 1))
         if (lines := np.flatnonzero(chosen)).size:
             if data is None:
@@ -78,7 +78,7 @@ class Shaper:
 
 
 def _opened(matrix: Array) -> Array:
-    """`matrix` with its weak directions raised, so that those which carry no data stay known."""
+    """`matrix` with its small singular values raised, so that every direction is still probed."""
     is_new = np.append(True, (matrix[1:] != matrix[:-1]).any(axis=(1, 2)))  # Tones may share one.
     left, sizes, right = np.linalg.svd(matrix[is_new])
     floor = np.where(sizes[:, :1] > 0, _WEAKEST * sizes[:, :1], 1)

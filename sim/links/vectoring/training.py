@@ -12,7 +12,7 @@ from unbraid.sim.links.vectoring.medium import Medium
 
 SYMBOLS = 16
 ROUNDS = 4
-# With this many symbols, a sound tone measures twice its true error once in about 1,500 tries.
+# With this many symbols, a good tone measures twice its true error about once in 1,500 tries.
 TOLERANCE = 2
 
 
