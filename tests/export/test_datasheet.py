@@ -90,6 +90,15 @@ def test_its_offsets_and_ports_are_the_hardwares(name):
         port: [member.flow.name.lower(), str(Shape.cast(member.shape).width)]
         for port, member in top.signature.members.items()
     }
+    addresses, interface = AddressMap(preset.config), preset.config.interface
+    expected = {addresses.ID: "The identifier", addresses.STATUS: "The status"}
+    if interface.tables:
+        expected |= {addresses.STREAM_ROWS: "Rows that", addresses.STREAM_ERRORS: "Blocks of"}
+    for table, base in interface.bases.items():
+        expected[addresses.of_word(base)] = f"The table `{table}`"
+    (registers,) = tables(section(text, "Registers"))
+    assert sorted(int(at, 16) for at in registers) == sorted(expected)
+    assert all(about.startswith(expected[int(at, 16)]) for at, (_, about) in registers.items())
     assert not re.search(r"\b1 (words|rows|clocks|items|lines|bits)\b|\{\{|None", text)
 
 

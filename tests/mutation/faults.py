@@ -48,6 +48,9 @@ FAULTS = {
         ("arith/paired.py", "sign", '"surplus", operator.add', '"surplus", operator.sub'),
         ("vectoring/coarse.py", "sign", "(im - re[-1])", "(im + re[-1])"),
         ("vectoring/coarse.py", "rounding", "shift_right(spare + k)", "shift_right(spare + k + 1)"),
+        ("vectoring/coarse.py", "sign", "operator.sub, low, high", "operator.add, low, high"),
+        ("vectoring/grouped.py", "latency", "shift[i - 1])", "shift[i - 2])"),
+        ("vectoring/grouped.py", "comparison", "bit_length() - 1 :]", "bit_length() :]"),
         ("vectoring/grouped.py", "saturation", "saturated += flags + [", "saturated += ["),
     ],
     "tests/vectoring/test_modulo.py": [

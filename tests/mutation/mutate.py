@@ -1,6 +1,7 @@
-"""Plant each fault in a copy of hdl/, and require that the cocotb suite catches it.
+"""Plant each fault in a copy of the source, and require that the tests catch it.
 
-A fault counts as caught only if a simulation fails, not if the design merely stops building.
+A fault in the hardware counts as caught only if a cocotb simulation fails, and a misprint only if
+an assertion does. It is not enough that the design stops building, or that a command crashes.
 """
 
 import os
@@ -10,37 +11,47 @@ import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 from faults import FAULTS
+from misprints import MISPRINTS
 
 ROOT = Path(__file__).parents[2]
-COCOTB_FAILURE = "UNBRAID_WAVES=1 for a waveform"
 
 
-def run_tests(tests, cache, fault=None):
+class Suite(NamedTuple):
+    """pytest's arguments, and what its output holds if a test has caught a fault."""
+
+    arguments: tuple[str, ...]
+    sign: str
+
+
+class Fault(NamedTuple):
+    suite: Suite
+    file: str
+    kind: str
+    right: str
+    wrong: str
+
+
+def all_faults():
+    for tests, faults in FAULTS.items():
+        suite = Suite((tests, "-k", "rtl"), "UNBRAID_WAVES=1 for a waveform")
+        yield from (Fault(suite, f"hdl/{file}", *rest) for file, *rest in faults)
+    for tests, faults in MISPRINTS.items():
+        yield from (Fault(Suite((tests,), "AssertionError"), *fault) for fault in faults)
+
+
+def run_tests(suite, cache, fault=None):
     with tempfile.TemporaryDirectory() as scratch:
-        package = Path(scratch, "unbraid")
-        for folder in ("golden", "hdl", "sim", "boards", "cli"):
-            shutil.copytree(ROOT / folder, package / folder)
+        package = shutil.copytree(ROOT / "unbraid", Path(scratch, "unbraid"))
         if fault is not None:
-            name, _, right, wrong = fault
-            source = (package / "hdl" / name).read_text()
-            if source.count(right) != 1:
-                return f"STALE: the text is there {source.count(right)} times"
-            (package / "hdl" / name).write_text(source.replace(right, wrong))
+            source = (package / fault.file).read_text()
+            (package / fault.file).write_text(source.replace(fault.right, fault.wrong))
+        # With -P, Python does not find the checkout's own package before the copy.
+        command = [sys.executable, "-P", "-m", "pytest", "-xq", "--tb=short"]
         done = subprocess.run(
-            [
-                sys.executable,
-                "-m",
-                "pytest",
-                "-xq",
-                "--tb=line",
-                "-p",
-                "no:cacheprovider",
-                "-k",
-                "rtl",
-                tests,
-            ],
+            [*command, "-p", "no:cacheprovider", *suite.arguments],
             cwd=ROOT,
             env=os.environ | {"PYTHONPATH": scratch, "UNBRAID_CACHE": cache, "COLUMNS": "2000"},
             capture_output=True,
@@ -48,27 +59,22 @@ def run_tests(tests, cache, fault=None):
         )
     if done.returncode == 0:
         return "SURVIVED"
-    return "caught" if COCOTB_FAILURE in done.stdout else f"BROKE THE RUN\n{done.stdout[-1000:]}"
+    return "caught" if suite.sign in done.stdout else f"BROKE THE RUN\n{done.stdout[-1000:]}"
 
 
 def main():
-    """Arguments, if there are any, choose the faults whose wrong text or file holds one of them."""
-    chosen = [
-        (tests, fault)
-        for tests, faults in FAULTS.items()
-        for fault in faults
-        if any(word in f"{fault[0]} {fault[3]}" for word in sys.argv[1:] or [""])
-    ]
+    """Arguments, if there are any, choose the faults whose file or wrong text holds one of them."""
+    words = sys.argv[1:] or [""]
+    chosen = [f for f in all_faults() if any(word in f"{f.file} {f.wrong}" for word in words)]
     with tempfile.TemporaryDirectory() as cache, ThreadPoolExecutor(os.cpu_count()) as pool:
-        suites = sorted({tests for tests, _ in chosen})
-        for tests, verdict in zip(
-            suites, pool.map(lambda t: run_tests(t, cache), suites), strict=True
-        ):
+        suites = sorted({fault.suite for fault in chosen})
+        clean = pool.map(lambda suite: run_tests(suite, cache), suites)
+        for suite, verdict in zip(suites, clean, strict=True):
             if verdict != "SURVIVED":
-                sys.exit(f"{tests} fails with no fault planted")
-        verdicts, caught = pool.map(lambda each: run_tests(each[0], cache, each[1]), chosen), 0
-        for (_, (name, kind, _, wrong)), verdict in zip(chosen, verdicts, strict=True):
-            print(f"{name:26} {kind:11} {wrong:50} {verdict}", flush=True)
+                sys.exit(f"{suite.arguments[0]} fails with no fault planted")
+        verdicts, caught = pool.map(lambda fault: run_tests(fault.suite, cache, fault), chosen), 0
+        for fault, verdict in zip(chosen, verdicts, strict=True):
+            print(f"{fault.file:40} {fault.kind:11} {fault.wrong:50} {verdict}", flush=True)
             caught += verdict == "caught"
     print(f"{caught} of {len(chosen)} faults caught")
     sys.exit(caught < len(chosen) or not chosen)
