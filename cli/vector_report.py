@@ -211,4 +211,4 @@ def _flagged(result: VectorResult, history: History) -> Section:
         f"Receivers report against {result.scenario.receiver} points, and the guard is "
         f"{history.guard}. It flagged {flagged.sum():,} reports as holding a demapping error."
     )
-    return Section("Flagged tones", text, figure=figure if flagged.any() else None)
+    return Section("Flagged tones", text, figure=figure)
