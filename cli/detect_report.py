@@ -93,6 +93,7 @@ def write_curve_report(
 ) -> None:
     figure, ((axis,),) = new_figure(height=5)
     plot_curves(axis, points)
+    source = "Rayleigh fading" if source.lower() == "rayleigh" else source
     if isinstance(curve.correlation, str):
         source += f", with 3GPP's {curve.correlation} correlation"
     elif curve.correlation is not None:
@@ -101,9 +102,7 @@ def write_curve_report(
         )
     if curve.hold > 1:
         source += f", each kept for {curve.hold:,} vectors"
-    summary = (
-        f"The channel is {source}. SNR is one antenna's mean signal power over its noise power."
-    )
+    summary = f"The channels are from {source}. SNR is one antenna's mean signal power over its noise power."
     text = "All detectors see the same vectors. Bars are 95% confidence intervals."
     sections = [Section("Error rates", text, curve_grid(curve, points, engine), figure)]
     if curve.soft:

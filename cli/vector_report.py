@@ -208,7 +208,7 @@ def _flagged(result: VectorResult, history: History) -> Section:
     figure.colorbar(image, label="lines flagged")
     axis.set(xlabel=unit, ylabel="probe period")
     text = (
-        f"Receivers report against {result.scenario.receiver} points, and the guard is "
-        f"{history.guard}. It flagged {flagged.sum():,} reports as holding a demapping error."
+        f"Receivers report against {result.scenario.receiver} points, and the guard is set to "
+        f"'{history.guard}'. It flagged {flagged.sum():,} reports as holding a demapping error."
     )
     return Section("Flagged tones", text, figure=figure)

@@ -94,3 +94,9 @@ def test_a_file_that_is_no_netlist_is_refused(tmp_path, unbraid, text):
 def test_a_netlist_with_submodules_is_refused(tmp_path, unbraid):
     source = netlist(tmp_path / "in.json", [cell("inner", 1)], inner={"attributes": {}})
     assert "-noflatten" in unbraid("floorplan", source, "--out", tmp_path / "out.json").err
+
+
+@pytest.mark.parametrize("net", ["7", 7.5, None])
+def test_a_net_that_is_not_a_whole_number_is_refused(tmp_path, unbraid, net):
+    source = netlist(tmp_path / "in.json", [cell("DP16KD", net)])
+    assert "not a netlist" in unbraid("floorplan", source, "--out", tmp_path / "out.json").err
