@@ -102,7 +102,8 @@ def write_curve_report(
         )
     if curve.hold > 1:
         source += f", each kept for {curve.hold:,} vectors"
-    summary = f"The channels are from {source}. SNR is one antenna's mean signal power over its noise power."
+    summary = f"The channels are from {source}. "
+    summary += "SNR is one antenna's mean signal power over its noise power."
     text = "All detectors see the same vectors. Bars are 95% confidence intervals."
     sections = [Section("Error rates", text, curve_grid(curve, points, engine), figure)]
     if curve.soft:
