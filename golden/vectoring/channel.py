@@ -32,6 +32,8 @@ def check_channel(channel: ArrayLike, name: str = "the channel") -> Array:
 
 def among(channel: Array, lines: Array) -> Array:
     """The channel with a zero row and column for each line that `lines` (tone, line) leaves out."""
+    if lines.all():
+        return channel.copy("K")
     return channel * (lines[..., :, None] & lines[..., None, :])
 
 

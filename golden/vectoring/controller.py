@@ -9,6 +9,7 @@ from unbraid.golden.vectoring.channel import among, live_lines
 from unbraid.golden.vectoring.drift import DriftMeter
 from unbraid.golden.vectoring.guard import Screened
 from unbraid.golden.vectoring.smoothing import combine, local_mean, smooth_across_tones
+from unbraid.golden.vectoring.triangles import squared
 
 __all__ = ["Controller", "Estimate"]
 
@@ -65,8 +66,9 @@ class Controller:
     """Keeps the minimum-variance estimate of every entry of the channel, on every tone."""
 
     def __init__(self, tones: int, lines: int, unassigned: int, *, upstream: bool = False) -> None:
-        self._channel = np.zeros((tones, lines, lines), complex)
-        self._variance = np.full(self._channel.shape, np.inf)
+        # In memory the tones are the innermost axis, along which numpy is much faster.
+        self._channel = np.zeros((lines, lines, tones), complex).transpose(2, 0, 1)
+        self._variance = np.full_like(self._channel, np.inf, float)
         self._unassigned, self._upstream = unassigned, upstream
         self._precision, self._reports = np.zeros((tones, lines)), np.zeros((tones, lines))
         self._drift, self._spoiled = DriftMeter(lines), np.zeros((tones, lines), bool)
@@ -97,11 +99,11 @@ class Controller:
         taps, length = np.where(heard, taps, 1), np.abs(probes[:, 0]) / np.sqrt(PROBE_POWER)
         # All victims of a period share one precoder.
         if not np.array_equal(precoder, self._undone[0]):
-            columns = _inverse(precoder).swapaxes(1, 2).copy()
-            self._undone = precoder.copy(), columns.conj(), np.vecdot(columns, columns).real
+            undo = np.asfortranarray(_inverse(precoder))
+            self._undone = precoder.copy("K"), undo, squared(undo).sum(axis=1)
         _, undo, noise_gain = self._undone
         effective = sums.assigned[:, : len(probed)] / probes + (probed == victim)
-        row = np.vecdot(undo, effective[:, None]) / taps[:, None]
+        row = np.einsum("tp,tpl->tl", np.asfortranarray(effective / taps[:, None]), undo)
         noise = np.where(heard, sums.variance / (length * np.abs(taps) ** 2), np.inf)
         spread = noise_gain / (PROBE_POWER * length[:, None])
         variance = np.where(spread > 0, noise[:, None] * np.where(spread > 0, spread, 1), np.inf)
@@ -134,12 +136,14 @@ class Controller:
         noise = self._unassigned / (self._unassigned - 1) / mean
 
         sending = np.asarray(np.isfinite(variance).any(axis=1))
-        known = sending & (np.isfinite(variance) | ~sending[:, None]).all(axis=2) & (noise > 0)
+        known = sending & (np.isfinite(variance) | ~sending[:, None]).all(axis=2)
+        known &= noise > 0
         variance = np.where(known[:, None] & known[..., None], variance, 0)
         power = np.abs(among(channel, known)) ** 2
         for axis in (1, 2):
             known &= power.sum(axis=axis) > _SIGNIFICANT * variance.sum(axis=axis)
-        return Estimate(among(channel, known), among(variance, known), noise, self._drift.typical())
+        channel, variance = (np.ascontiguousarray(among(x, known)) for x in (channel, variance))
+        return Estimate(channel, variance, noise, self._drift.typical())
 
     def probe_precoder(self, probed: Array, power_limit: Array) -> tuple[Array, Array]:
         """A linear precoder that helps slicing receivers decide right, and the gain each then sees.
@@ -185,8 +189,10 @@ class Controller:
 
 def _inverse(matrices: Array) -> Array:
     """The pseudo-inverse, which is slow, only on the tones that need it."""
-    sizes = np.linalg.norm(matrices, axis=(1, 2)) / np.sqrt(matrices.shape[1])
+    sizes = np.sqrt(np.vecdot(matrices, matrices).real.mean(axis=1))
     regular = np.abs(np.linalg.det(matrices)) > 1e-9 * sizes ** matrices.shape[1]
+    if regular.all():
+        return np.linalg.inv(matrices)
     inverse = np.empty_like(matrices, dtype=complex)
     inverse[regular] = np.linalg.inv(matrices[regular])
     inverse[~regular] = np.linalg.pinv(matrices[~regular])

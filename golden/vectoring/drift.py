@@ -35,8 +35,9 @@ class DriftMeter:
         if sound.any():
             # With noise alone, the normalised squared change is exponential, so its median is ln 2.
             each = both * (surprise - np.log(2)) / clarity
-            moved = _quantile(each[sound], 0.5, np.sqrt(clarity[sound]))
-            self._seen.append((moved, np.sqrt(sound.sum()) / clarity[sound].sum(axis=0)))
+            each, clear = (np.compress(sound, by_tone.T, axis=1) for by_tone in (each, clarity))
+            moved = _quantile(each, 0.5, np.sqrt(clear))
+            self._seen.append((moved, np.sqrt(sound.sum()) / clear.sum(axis=1)))
         weight = (clarity**2).sum(axis=0)
         excess = (clarity * (surprise - 1)).sum(axis=0) - _SIGNIFICANT * np.sqrt(weight)
         return np.maximum(excess, 0) / weight
@@ -59,4 +60,8 @@ class DriftMeter:
 
 
 def _quantile(values: Array, share: float, weights: Array) -> Array:
-    return np.quantile(values, share, axis=0, weights=weights, method="inverted_cdf")
+    """The weighted quantile along the last axis. `np.quantile` is much slower with weights."""
+    order = np.argsort(values)
+    below = np.take_along_axis(weights, order, axis=-1).cumsum(axis=-1)
+    at = (below >= share * below[..., -1:]).argmax(axis=-1, keepdims=True)
+    return np.take_along_axis(values, np.take_along_axis(order, at, axis=-1), axis=-1)[..., 0]

@@ -45,14 +45,14 @@ def share(channel: Array, noise: Array, limit: Array, size: int) -> Shared:
     rows = among(channel[members], live[:, None])
 
     def nearest_factor(common: Array) -> Array:
-        power = squared(common).sum(axis=-1)
+        power = np.vecdot(common, common).real
         factor = np.vecdot(common, rows) / np.where(power > 0, power, 1)
         return np.where(factor == 0, 1, factor)
 
     turns = nearest_factor(rows[:, size // 2, None])
     common = (rows * (turns.conj() / np.abs(turns))[..., None]).mean(axis=1)
     factor = nearest_factor(common[:, None])
-    rest = rows / factor[..., None] - common[:, None]
+    rest = rows * (1 / factor)[..., None] - common[:, None]
     return Shared(
         common, factor, rest, noise[members] / squared(factor), limit[members].min(axis=1)
     )

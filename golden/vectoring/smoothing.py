@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.ndimage import convolve1d
 
-from unbraid.golden.fixed import Array, to_complex, to_parts
+from unbraid.golden.fixed import Array, to_complex
 
 __all__ = ["combine", "smooth_across_tones"]
 
@@ -49,7 +49,7 @@ def smooth_across_tones(values: Array, variance: Array) -> tuple[Array, Array]:
         return values, variance
     # Each entry's tones form a chain, and the least-squares fit to all chains is one tridiagonal
     # system. A tone's precision follows from the pivots of eliminating it from either end.
-    links = np.zeros(values.shape)
+    links = np.zeros_like(variance, float)
     links[:-1] = 1 / _roughness(values, variance)[..., None]
     weight, link, given = (
         np.moveaxis(each, 0, -1).ravel() for each in (1 / variance, links, values)
@@ -59,7 +59,8 @@ def smooth_across_tones(values: Array, variance: Array) -> tuple[Array, Array]:
     diagonal = np.where(unknown, diagonal + 1, diagonal) * (1 + _ROUNDING)
     forward, factors, _ = lapack.dpttrf(diagonal, -link[:-1])
     backward = lapack.dpttrf(diagonal[::-1], -link[-2::-1])[0][::-1]
-    fitted = to_complex(lapack.dpttrs(forward, factors, to_parts(weight * given))[0])
+    weighted = np.array([weight * given.real, weight * given.imag]).T
+    fitted = to_complex(lapack.dpttrs(forward, factors, weighted, overwrite_b=True)[0])
     results = (
         np.where(unknown, given, fitted),
         np.where(unknown, np.inf, 1 / (forward + backward - diagonal)),

@@ -49,7 +49,7 @@ class Shaper:
         matrix = self._among(started, data)
         if not in_turn[started].all():
             matrix[..., in_turn] = self._among(started & in_turn, data)[..., in_turn]
-        gain = (channel @ matrix).diagonal(axis1=1, axis2=2).copy()
+        gain = np.einsum("tij,tji->ti", channel, matrix)
 
         self.solos.choose(variance, started)
         tones, alone, own = self.solos.precoders(channel, variance, self._direct, started & in_turn)
@@ -67,14 +67,21 @@ class Shaper:
 
     def _among(self, chosen: Array, data: Array | None) -> Array:
         """A precoder among the `chosen` lines, scaled so that none exceeds a plain line's power."""
+        if chosen.all():
+            return self._precoder(np.flatnonzero(chosen), data)
         matrix = np.tile(np.eye(len(chosen), dtype=complex), (len(self._limit), 1, 1))
         if (lines := np.flatnonzero(chosen)).size:
-            if data is None:
-                block = self._controller.probe_precoder(lines, np.ones(len(matrix)))[0]
-            else:
-                block = _opened(data[:, lines[:, None], lines])
-            matrix[:, lines[:, None], lines] = block / np.sqrt(_loudest(block))[:, None, None]
+            block = None if data is None else data[:, lines[:, None], lines]
+            matrix[:, lines[:, None], lines] = self._precoder(lines, block)
         return matrix
+
+    def _precoder(self, lines: Array, data: Array | None) -> Array:
+        """The same as a matrix for those lines alone. `data` is their part of the data's matrix."""
+        if data is None:
+            matrix = self._controller.probe_precoder(lines, np.ones(len(self._limit)))[0]
+        else:
+            matrix = _opened(data)
+        return matrix * (1 / np.sqrt(_loudest(matrix)))[:, None, None]
 
 
 def _opened(matrix: Array) -> Array:
@@ -86,7 +93,7 @@ def _opened(matrix: Array) -> Array:
 
 
 def _loudest(matrix: Array) -> Array:
-    return (np.abs(matrix) ** 2).sum(axis=2).max(axis=1)
+    return np.vecdot(matrix, matrix).real.max(axis=1)
 
 
 def reciprocal(values: Array) -> Array:
