@@ -12,6 +12,7 @@ import numpy as np
 
 from unbraid.boards.board import Board, get_board
 from unbraid.boards.floorplan.annealing import assign_sites
+from unbraid.boards.floorplan.constants import tie_locally
 from unbraid.boards.floorplan.coupling import coupling
 from unbraid.boards.floorplan.netlist import Cell, read_netlist
 from unbraid.boards.floorplan.sites import Sites, find_sites
@@ -28,7 +29,8 @@ class DoesNotFit(InputError):
 def floorplan(netlist: Path, out: Path, board: str = "ulx3s-85f", *, seed: int = 1) -> int:
     """Copy Yosys's JSON `netlist` to `out`, with a `BEL` attribute on each hard block.
 
-    Gives how many blocks it placed. One that already has a `BEL` keeps its place.
+    Gives how many blocks it placed. One that already has a `BEL` keeps its place. The copy
+    also has a few more LUTs, which drive constant pins from nearby.
     """
     require_integer("the seed", seed, 1, 2**31 - 1)
     require_writable(out)
@@ -38,7 +40,7 @@ def floorplan(netlist: Path, out: Path, board: str = "ulx3s-85f", *, seed: int =
 
 
 def place_hard_blocks(netlist: Path, out: Path, target: Board, seed: int) -> int:
-    design, cells = read_netlist(netlist)
+    design, top, cells = read_netlist(netlist)
     blocks = [cell for cell in cells if cell.kind in target.family.hard_blocks]
     logic = [cell for cell in cells if cell.kind not in target.family.hard_blocks]
     kinds, sites = [cell.kind for cell in blocks], find_sites(target)
@@ -53,6 +55,7 @@ def place_hard_blocks(netlist: Path, out: Path, target: Board, seed: int) -> int
         places = assign_sites(pull, kinds, sites, fixed, np.random.default_rng(seed))
         for cell, place in zip(blocks, places, strict=True):
             cell.attributes["BEL"] = sites.names[place]
+    tie_locally(top)
     with replacing(out) as file:
         file.write(json.dumps(design).encode())
     return len(blocks) - len(fixed)

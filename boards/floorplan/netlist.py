@@ -20,8 +20,8 @@ class Cell(NamedTuple):
     attributes: dict[str, Any]
 
 
-def read_netlist(path: Path) -> tuple[Any, list[Cell]]:
-    """The whole design as it was parsed, and the cells of its top module."""
+def read_netlist(path: Path) -> tuple[Any, dict[str, Any], list[Cell]]:
+    """The whole design as it was parsed, its top module, and that module's cells."""
     text = read_text(path, MAX_BYTES)
     try:
         design = json.loads(text)
@@ -36,7 +36,7 @@ def read_netlist(path: Path) -> tuple[Any, list[Cell]]:
         ) from None
     require(is_flat, f"{path} still has submodules; synthesize it without -noflatten")
     require(len(cells) <= MAX_CELLS, f"{path} has more than the limit of {MAX_CELLS:,} cells")
-    return design, cells
+    return design, top, cells
 
 
 def _cell(parsed: Any) -> Cell:

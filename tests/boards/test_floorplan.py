@@ -1,3 +1,4 @@
+import copy
 import itertools
 import json
 
@@ -6,6 +7,7 @@ import pytest
 
 from unbraid.boards.board import BOARDS
 from unbraid.boards.floorplan.annealing import assign_sites
+from unbraid.boards.floorplan.constants import tie_locally
 from unbraid.boards.floorplan.coupling import coupling
 from unbraid.boards.floorplan.sites import Sites, find_sites
 
@@ -43,6 +45,31 @@ def test_annealing_finds_what_exhaustive_search_does(seed):
     found = assign_sites(pull + pull.T, kinds, sites, {}, rng)
     assert cost(found) == pytest.approx(min(cost(a + b) for a, b in every), rel=0.01)
     assert [sites.kinds[site] for site in found] == kinds
+
+
+def test_constant_pins_get_a_local_driver_of_the_same_value():
+    def multiplier(site):
+        pins = {"CE0": ["1"], "RST0": ["0"], "SIGNEDA": ["1"], "A0": ["0"], "CE1": [5]}
+        return cell("MULT18X18D", BEL=site) | {"connections": pins}
+
+    sites = {"a": "X4/Y10/MULT18_0", "b": "X9/Y10/MULT18_5", "c": "X13/Y10/MULT18_0"}
+    cells = {name: multiplier(site) for name, site in sites.items()}
+    cells["ram"] = cell("TRELLIS_DPR16X4") | {"connections": {"RAD": [5, "0"], "WRE": ["1"]}}
+    before = copy.deepcopy(cells)
+    tie_locally({"cells": cells, "ports": {"unused": {"bits": [40]}}})
+
+    luts = [each for each in cells.values() if each["type"] == "LUT4"]
+    values = {
+        lut["connections"]["Z"][0]: {"0" * 16: "0", "1" * 16: "1"}[lut["parameters"]["INIT"]]
+        for lut in luts
+    }
+    assert sorted(values) == list(range(41, 47))
+    for name, old in before.items():
+        pins = cells[name]["connections"].items()
+        assert {pin: [values.get(bit, bit) for bit in bits] for pin, bits in pins} == old[
+            "connections"
+        ]
+    assert cells["a"]["connections"] == cells["b"]["connections"] != cells["c"]["connections"]
 
 
 @pytest.mark.system
