@@ -11,6 +11,7 @@ from collections.abc import Hashable
 from typing import Any
 
 _ROUTED_PINS = {
+    "CCU2C": ("CIN",),
     "MULT18X18D": ("CE", "RST", "SIGNED", "SOURCE"),
     "TRELLIS_DPR16X4": ("RAD", "WAD", "WRE"),
 }
