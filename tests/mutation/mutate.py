@@ -5,6 +5,7 @@ an assertion does. It is not enough that the design stops building, or that a co
 """
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -20,7 +21,7 @@ ROOT = Path(__file__).parents[2]
 
 
 class Suite(NamedTuple):
-    """pytest's arguments, and what its output holds if a test has caught a fault."""
+    """pytest's arguments, and a pattern that its output matches if a test has caught a fault."""
 
     arguments: tuple[str, ...]
     sign: str
@@ -39,7 +40,9 @@ def all_faults():
         suite = Suite((tests, "-k", "rtl"), "UNBRAID_WAVES=1 for a waveform")
         yield from (Fault(suite, f"hdl/{file}", *rest) for file, *rest in faults)
     for tests, faults in MISPRINTS.items():
-        yield from (Fault(Suite((tests,), "AssertionError"), *fault) for fault in faults)
+        yield from (
+            Fault(Suite((tests,), r"\nE +(assert |AssertionError)"), *fault) for fault in faults
+        )
 
 
 def run_tests(suite, cache, fault=None):
@@ -59,7 +62,9 @@ def run_tests(suite, cache, fault=None):
         )
     if done.returncode == 0:
         return "SURVIVED"
-    return "caught" if suite.sign in done.stdout else f"BROKE THE RUN\n{done.stdout[-1000:]}"
+    if re.search(suite.sign, done.stdout):
+        return "caught"
+    return "\n".join(["BROKE THE RUN", *re.findall(r"(?m)^E .{0,200}", done.stdout)[:10]])
 
 
 def main():
