@@ -111,7 +111,7 @@ def test_the_report_of_a_recording_shows_what_was_saved(unbraid, figures):
     assert summary.startswith("120 vectors from in.npz, of which 3 have a singular channel.")
     assert "on odd integers" in summary
     assert warnings
-    assert texts[0] == " ".join(warnings)
+    assert texts[:1] == [" ".join(warnings)]
 
     ((cloud, histogram),) = (figure.axes for figure in figures)
     points, counts = np.unique(saved["symbols"], return_counts=True)
