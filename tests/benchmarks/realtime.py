@@ -74,15 +74,15 @@ def link(keys, seed, engine):
 
 def runs():
     wifi = {"preset": GROUPED[0], "channel": DATA / "channels" / "wifi_2x2.npy"}
-    cases = {f"--preset {preset}": {"preset": preset} for preset in GROUPED}
-    cases["--preset precoder-4x212a-dual --channel wifi_2x2.npy"] = wifi
-    cases["the same with --tone-group 1"] = wifi | {"tone_group": 1}
+    cases = {f"`--preset {preset}`": {"preset": preset} for preset in GROUPED}
+    cases["`--preset precoder-4x212a-dual --channel wifi_2x2.npy`"] = wifi
+    cases["the same with `--tone-group 1`"] = wifi | {"tone_group": 1}
     rows = []
     for flags, keys in cases.items():
         rate, share, errors, symbols, power = np.transpose(over_seeds(link, keys))
         wrong = f"{errors.sum():,.0f} in {symbols.sum():,.0f}"
         rows.append(
-            [f"`{flags}`", spread(rate, ",.0f"), spread(share, ".1f"), wrong, f"{power.max():.2f}"]
+            [flags, spread(rate, ",.0f"), spread(share, ".1f"), wrong, f"{power.max():.2f}"]
         )
     header = ["flags", "Mb/s", "% of perfect knowledge", "symbol errors", "power against limit dB"]
     publish_table("grouped-runs", header, rows)
