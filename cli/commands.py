@@ -22,13 +22,11 @@ from unbraid.cli import (
     table,
     vector,
 )
+from unbraid.cli.main import BAD_INPUT, FAILED
 from unbraid.cli.output import notices_in_terminal_only, warn
 from unbraid.golden.errors import InputError, ToolError
 
 COMMANDS = (vector, reach, detect, docsis, listing, bench, export, table, floorplan, build)
-
-FAILED = 1
-BAD_INPUT = 2
 
 
 class _Parser(argparse.ArgumentParser):

@@ -15,6 +15,7 @@ from contextlib import contextmanager
 __all__ = ["main"]
 
 FAILED = 1
+BAD_INPUT = 2
 INTERRUPTED = 130
 
 # What the dynamic loader, C++ libraries and threads say in place of a MemoryError.

@@ -34,6 +34,11 @@ class Fault(NamedTuple):
     right: str
     wrong: str
 
+    @property
+    def places(self):
+        """How often its text is in the source. Unless that is once, the fault is stale."""
+        return (ROOT / self.file).read_text().count(self.right)
+
 
 def all_faults():
     for tests, faults in FAULTS.items():
@@ -46,6 +51,8 @@ def all_faults():
 
 
 def run_tests(suite, cache, fault=None):
+    if fault is not None and fault.places != 1:
+        return f"STALE: the text is there {fault.places} times"
     with tempfile.TemporaryDirectory() as scratch:
         package = shutil.copytree(ROOT / "unbraid", Path(scratch, "unbraid"))
         if fault is not None:

@@ -1,6 +1,5 @@
 """The README and docs/: every example runs, every link leads somewhere, and api.md is whole."""
 
-import importlib
 import io
 import re
 import shlex
@@ -8,23 +7,24 @@ import shutil
 import subprocess
 import sys
 from contextlib import nullcontext
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-import unbraid as package
 from unbraid.boards.board import BOARDS
 from unbraid.sim.channels.noise import gaussian
 from unbraid.sim.links.mimo.curve import Curve, draw_vectors
 
 from ..docsis.test_ofdma import FLAT, pnm
+from ..release.record import public_modules
 from ..release.stand_ins import no_routing
+from .test_reports import TAPS
 
 ROOT = Path(__file__).parents[2]
 PAGES = {page: page.read_text() for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
 PYTHON = re.compile(r"```python\n(.*?)```\n(?:\nThis prints:\n\n```text\n(.*?)```)?", re.DOTALL)
-TAPS = "08011800" + "00000000" * 7 + "07ff0000" + "00400010" + "00000000" * 15
 WALK = f"docsIf3CmStatusUsEqData.4 = Hex-STRING: {TAPS}\n"
 SHORTENED = {
     "vector": "--engine fixed --symbols 1 --csi perfect",
@@ -125,14 +125,8 @@ def test_every_link_leads_somewhere(page):
 
 def test_the_page_of_public_names_lists_them_all_and_no_others():
     rows = re.findall(r"(?m)^\| (`.*`) \| (.*) \|$", PAGES[ROOT / "docs" / "api.md"])
-    listed, public = {"unbraid": set()}, {"unbraid": set(package.__all__)}
+    listed = {}
     for first, second in rows:
         module, names = (first.strip("`"), second) if "." in first else ("unbraid", first)
         listed.setdefault(module, set()).update(re.findall(r"\w+", names))
-    for layer in ("golden", "hdl", "sim", "boards", "cli"):
-        for path in (ROOT / layer).rglob("*.py"):
-            if "\n__all__" in path.read_text():
-                parts = path.relative_to(ROOT).with_suffix("").parts
-                name = ".".join(["unbraid", *parts]).removesuffix(".__init__")
-                public[name] = set(importlib.import_module(name).__all__)
-    assert listed == public
+    assert listed == {name: set(import_module(name).__all__) for name in public_modules(ROOT)}
